@@ -1,0 +1,64 @@
+"""Argument checks, in one place so that their messages read alike."""
+
+import math
+from collections.abc import Collection
+from difflib import get_close_matches
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike, NDArray
+
+from msalign.errors import InputError
+
+
+def frozen(values: ArrayLike, dtype: DTypeLike, name: str) -> NDArray[Any]:
+    """A read-only, contiguous 1-D array. Anything that the caller could still change is copied."""
+    try:
+        array = np.asarray(values, dtype=dtype, order="C")
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must hold numbers ({error}).") from None
+    if array.ndim != 1:
+        raise InputError(f"{name} must have one dimension, not {array.ndim}.")
+    if array.flags.writeable:
+        if array is values or array.base is not None:
+            array = array.copy()
+        array.flags.writeable = False
+    return array
+
+
+def sealed(array: NDArray[Any]) -> NDArray[Any]:
+    """Mark an array that nothing else refers to as read-only, so that `frozen` need not copy it."""
+    array.flags.writeable = False
+    return array
+
+
+def check_finite(values: NDArray[Any], name: str) -> None:
+    if not np.isfinite(values).all():
+        raise InputError(f"{name} holds missing or infinite values. Remove or fill them first.")
+
+
+def check_positive(value: object, name: str, *, zero: bool = False) -> None:
+    """Accept None, which stands for a default taken from the data, or a finite number above 0."""
+    if value is None:
+        return
+    if isinstance(value, Real) and not isinstance(value, bool):
+        number = float(value)
+        if math.isfinite(number) and (number > 0 or (zero and number == 0)):
+            return
+    wanted = "zero or more" if zero else "above zero"
+    raise InputError(f"{name} must be a number {wanted}, not {value!r}.")
+
+
+def check_choice(value: object, choices: Collection[str], name: str) -> None:
+    if isinstance(value, str) and value in choices:
+        return
+    close = get_close_matches(str(value), list(choices), n=1)
+    hint = f" Did you mean {close[0]!r}?" if close else ""
+    raise InputError(f"{name} must be one of {listing(choices)}, not {value!r}.{hint}")
+
+
+def listing(names: Collection[object], most: int = 8) -> str:
+    """Quoted names for a message, cut short when there are many."""
+    shown = ", ".join(repr(str(name)) for name in list(names)[:most])
+    return shown if len(names) <= most else f"{shown} and {len(names) - most} more"

@@ -1,0 +1,1 @@
+"""Compiled loops. They check nothing: callers pass valid, contiguous arrays."""

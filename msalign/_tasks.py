@@ -1,0 +1,80 @@
+"""Threads, progress and cancellation for long work."""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
+from contextvars import ContextVar
+from threading import Event
+from typing import TypeVar
+
+from threadpoolctl import threadpool_limits
+
+from msalign.errors import Cancelled, InputError
+
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
+
+Progress = Callable[[str, int, int], None]
+"""Called with (stage, done, total) ten times a second or more. Raising from it stops the work."""
+
+_HEARTBEAT_S = 0.1
+_stop: ContextVar[Event | None] = ContextVar("stop", default=None)
+
+
+def checkpoint() -> None:
+    """Leave a task of `run_tasks` if its batch was stopped. Long loops call this often."""
+    stop = _stop.get()
+    if stop is not None and stop.is_set():
+        raise Cancelled("The work was cancelled.")
+
+
+def thread_count(threads: int | None) -> int:
+    """The number of threads asked for, or the cores that this process may use."""
+    if threads is None:
+        if hasattr(os, "sched_getaffinity"):
+            return len(os.sched_getaffinity(0))
+        return os.cpu_count() or 1
+    if threads < 1:
+        raise InputError(f"threads must be 1 or more, not {threads}.")
+    return threads
+
+
+def run_tasks(
+    work: Callable[[Item], Outcome],
+    items: Sequence[Item],
+    *,
+    stage: str,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> list[Outcome]:
+    """Apply `work` to each item in a thread pool, and return the outcomes in order.
+
+    An exception from a task or from `progress`, or Ctrl-C, stops the other tasks at their next
+    `checkpoint` and is raised here.
+    """
+    stop = Event()
+    pool = ThreadPoolExecutor(thread_count(threads), "msalign", _stop.set, (stop,))
+    # One BLAS thread a task: no oversubscription, and sums that do not depend on the core count.
+    with threadpool_limits(1, "blas"):
+        try:
+            futures = [pool.submit(work, item) for item in items]
+            pending = set(futures)
+            while True:
+                checkpoint()
+                if progress is not None:
+                    progress(stage, len(futures) - len(pending), len(futures))
+                if not pending:
+                    return [future.result() for future in futures]
+                finished, pending = wait(pending, _HEARTBEAT_S, FIRST_COMPLETED)
+                for future in finished:
+                    future.result()
+        finally:
+            stop.set()
+            pool.shutdown(cancel_futures=True)
+
+
+def chunks(count: int, size: int) -> Iterator[slice]:
+    """Slices of at most `size` that cover range(count), with a checkpoint before each."""
+    for start in range(0, count, size):
+        checkpoint()
+        yield slice(start, min(start + size, count))

@@ -1,0 +1,207 @@
+"""An LC-MS run: scans of one MS level, stored end to end."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from msalign._checks import check_finite, check_positive, frozen, sealed
+from msalign.errors import InputError
+
+POLARITIES = {"positive": 1, "negative": -1}
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Run:
+    """The scans of one injection, in time order, each sorted by m/z.
+
+    Build one with `msalign.read_run`, `Run.from_scans` or `Run.from_matrix`, which repair
+    untidy input. The constructor only checks.
+
+    Attributes
+    ----------
+    times
+        Seconds, one a scan.
+    offsets
+        Scan ``i`` owns ``mz[offsets[i]:offsets[i + 1]]``, and the same part of `intensity`.
+    polarity
+        One a scan: 1, -1, or 0 where the file does not say.
+    centroided
+        None where the file does not say.
+    repairs
+        What was changed or left out on the way in, with counts.
+    """
+
+    name: str
+    times: NDArray[np.float64]
+    offsets: NDArray[np.int64]
+    mz: NDArray[np.float64]
+    intensity: NDArray[np.float32]
+    polarity: NDArray[np.int8]
+    centroided: bool | None = None
+    ms_level: int = 1
+    source: Path | None = None
+    repairs: Mapping[str, int] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        types = {"times": "f8", "offsets": "i8", "mz": "f8", "intensity": "f4", "polarity": "i1"}
+        for key, dtype in types.items():
+            object.__setattr__(self, key, frozen(getattr(self, key), dtype, key))
+        for key in ("times", "mz", "intensity"):
+            check_finite(getattr(self, key), key)
+        if not len(self.times) == len(self.polarity) == len(self.offsets) - 1:
+            raise InputError("A run needs one time and one polarity a scan, and one more offset.")
+        spans_all = self.offsets[0] == 0 and self.offsets[-1] == len(self.mz) == len(self.intensity)
+        if not spans_all or (np.diff(self.offsets) < 0).any():
+            raise InputError("offsets must rise from 0 to the length of mz and of intensity.")
+        if (np.diff(self.times) < 0).any() or len(_unsorted_scans(self.mz, self.offsets)):
+            raise InputError("Times and m/z values must be sorted. Run.from_scans sorts them.")
+        if len(self.mz) and (self.mz.min() <= 0 or self.intensity.min() < 0):
+            raise InputError(
+                "m/z must be above zero and intensities not below it. Run.from_scans repairs both."
+            )
+
+    @classmethod
+    def from_scans(
+        cls,
+        times: ArrayLike,
+        scans: Iterable[tuple[ArrayLike, ArrayLike]],
+        *,
+        name: str = "run",
+        polarity: ArrayLike = 0,
+        centroided: bool | None = None,
+        ms_level: int = 1,
+        source: Path | None = None,
+        repairs: Mapping[str, int] | None = None,
+    ) -> "Run":
+        """Build a run from times in seconds and an (m/z, intensity) pair of arrays a scan.
+
+        Scans and points are sorted, points without a usable value are dropped, and negative
+        intensities become zero. Each repair is counted in `repairs`.
+        """
+        times = frozen(times, "f8", "times")
+        check_finite(times, "times")
+        pairs = [(np.asarray(mz), np.asarray(intensity)) for mz, intensity in scans]
+        if len(pairs) != len(times) or any(a.ndim != 1 or a.shape != b.shape for a, b in pairs):
+            raise InputError("Give one scan for each time, with as many intensities as m/z values.")
+        order = np.argsort(times, kind="stable")
+        offsets = np.cumsum([0, *(len(pairs[i][0]) for i in order)], dtype=np.int64)
+        mz = np.concatenate([[], *(pairs[i][0] for i in order)], dtype=np.float64)
+        with np.errstate(over="ignore"):
+            intensity = np.concatenate([[], *(pairs[i][1] for i in order)], dtype=np.float32)
+        del pairs
+
+        dropped = np.flatnonzero(~((mz > 0) & np.isfinite(mz) & np.isfinite(intensity)))
+        if len(dropped):
+            offsets -= np.searchsorted(dropped, offsets)
+            mz, intensity = np.delete(mz, dropped), np.delete(intensity, dropped)
+        negative = intensity < 0
+        intensity[negative] = 0
+        unsorted = _unsorted_scans(mz, offsets)
+        for scan in unsorted:
+            part = slice(offsets[scan], offsets[scan + 1])
+            by_mz = np.argsort(mz[part], kind="stable")
+            mz[part], intensity[part] = mz[part][by_mz], intensity[part][by_mz]
+        counts = {
+            **(repairs or {}),
+            "scans moved into time order": int((np.diff(times) < 0).sum()),
+            "points dropped for m/z ≤ 0 or a missing value": len(dropped),
+            "negative intensities set to zero": int(negative.sum()),
+            "scans sorted by m/z": len(unsorted),
+        }
+        return cls(
+            name=name,
+            times=times[order],
+            offsets=offsets,
+            mz=sealed(mz),
+            intensity=sealed(intensity),
+            polarity=np.broadcast_to(polarity, times.shape)[order],
+            centroided=centroided,
+            ms_level=ms_level,
+            source=source,
+            repairs={what: count for what, count in counts.items() if count},
+        )
+
+    @classmethod
+    def from_matrix(
+        cls, times: ArrayLike, mz: ArrayLike, intensity: ArrayLike, *, name: str = "run"
+    ) -> "Run":
+        """Build a run from a matrix with a row for each time and a column for each m/z."""
+        channels = frozen(mz, "f8", "mz")
+        matrix = np.asarray(intensity)
+        if matrix.shape != (np.size(times), len(channels)):
+            raise InputError(
+                f"intensity has shape {matrix.shape}, but there are {np.size(times)} times and "
+                f"{len(channels)} m/z values. It needs a row for each time."
+            )
+        scans = ((channels[row != 0], row[row != 0]) for row in matrix)
+        return cls.from_scans(times, scans, name=name, centroided=True)
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    def __repr__(self) -> str:
+        span = f", {self.times[0]:.1f} to {self.times[-1]:.1f} s" if len(self) else ""
+        return f"<Run {self.name!r}: {len(self):,} scans, {len(self.mz):,} points{span}>"
+
+    def scan(self, index: int) -> tuple[NDArray[np.float64], NDArray[np.float32]]:
+        """The m/z values and intensities of one scan."""
+        index = range(len(self))[index]
+        part = slice(self.offsets[index], self.offsets[index + 1])
+        return self.mz[part], self.intensity[part]
+
+    def select(self, keep: ArrayLike) -> "Run":
+        """The scans where `keep`, one boolean a scan, is true."""
+        keep = np.asarray(keep)
+        if keep.dtype != bool or keep.shape != self.times.shape:
+            raise InputError("keep must hold one True or False for each scan.")
+        if keep.all():
+            return self
+        sizes = np.diff(self.offsets)
+        points = np.repeat(keep, sizes)
+        return replace(
+            self,
+            times=self.times[keep],
+            polarity=self.polarity[keep],
+            offsets=np.concatenate([[0], np.cumsum(sizes[keep])]),
+            mz=sealed(self.mz[points]),
+            intensity=sealed(self.intensity[points]),
+        )
+
+    def tic(self) -> NDArray[np.float64]:
+        """Total ion current: the summed intensity of each scan."""
+        return self._per_scan(np.add).astype(np.float64)
+
+    def bpc(self) -> NDArray[np.float64]:
+        """Base peak chromatogram: the highest intensity of each scan."""
+        return self._per_scan(np.maximum).astype(np.float64)
+
+    def xic(self, mz: float, *, tolerance_ppm: float = 10.0) -> NDArray[np.float64]:
+        """Extracted ion chromatogram: the intensity within the tolerance of `mz`, a scan."""
+        check_positive(mz, "mz")
+        check_positive(tolerance_ppm, "tolerance_ppm")
+        reach = mz * tolerance_ppm * 1e-6
+        points = np.flatnonzero((self.mz >= mz - reach) & (self.mz <= mz + reach))
+        scans = np.searchsorted(self.offsets, points, side="right") - 1
+        return np.bincount(scans, self.intensity[points], len(self)).astype(np.float64)
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each point: rt, mz, intensity."""
+        rt = np.repeat(self.times, np.diff(self.offsets))
+        return pd.DataFrame({"rt": rt, "mz": self.mz, "intensity": self.intensity})
+
+    def _per_scan(self, operation: np.ufunc) -> NDArray[Any]:
+        filled = np.diff(self.offsets) > 0
+        values = np.zeros(len(self), np.float32)
+        values[filled] = operation.reduceat(self.intensity, self.offsets[:-1][filled])
+        return values
+
+
+def _unsorted_scans(mz: NDArray[np.float64], offsets: NDArray[np.int64]) -> NDArray[np.intp]:
+    drops = np.flatnonzero(mz[1:] < mz[:-1]) + 1
+    scans = np.searchsorted(offsets, drops, side="right") - 1
+    return np.unique(scans[offsets[scans] != drops])

@@ -1,0 +1,35 @@
+"""Builds the Cython kernels. Everything else is declared in pyproject.toml."""
+
+import os
+import sys
+from pathlib import Path
+
+from Cython.Build import cythonize
+from setuptools import Extension, find_packages, setup
+
+# MSALIGN_BOUNDSCHECK=1 builds kernels that raise IndexError instead of reading out of bounds.
+CHECKED = os.environ.get("MSALIGN_BOUNDSCHECK") == "1"
+
+# Fused multiply-add is off so that the vector and portable paths round alike.
+FLAGS = ["/O2"] if sys.platform == "win32" else ["-O3", "-ffp-contract=off", "-g0"]
+
+kernels = [
+    Extension(f"msalign._kernels.{source.stem}", [source.as_posix()], extra_compile_args=FLAGS)
+    for source in sorted(Path("msalign/_kernels").glob("*.pyx"))
+]
+
+setup(
+    packages=find_packages(include=["msalign", "msalign.*"]),
+    package_data={"": ["py.typed", "*.pyi", "*.html", "*.css"]},
+    ext_modules=cythonize(
+        kernels,
+        build_dir="build/checked" if CHECKED else "build/cython",
+        compiler_directives={
+            "language_level": 3,
+            "boundscheck": CHECKED,
+            "initializedcheck": CHECKED,
+            "wraparound": False,
+            "cdivision": True,
+        },
+    ),
+)
