@@ -1,0 +1,94 @@
+"""The encoded arrays inside mzML and mzXML. Damaged data raises ValueError."""
+
+import struct
+from typing import Any
+
+import numpy as np
+import pybase64
+import pynumpress
+from isal import isal_zlib
+from numpy.typing import NDArray
+
+_LARGEST_ARRAY_BYTES = 1 << 30
+_ZERO_CODES = b"\x88" * 5
+
+
+def unpack(text: str | None, *, zlib: bool) -> bytes:
+    """The bytes behind base64 text, inflated if `zlib`."""
+    if not text:
+        return b""
+    try:
+        data = pybase64.b64decode(text, validate=True)
+    except ValueError:
+        try:
+            data = pybase64.b64decode("".join(text.split()), validate=True)
+        except ValueError:
+            raise ValueError("an array is not valid base64") from None
+    if not zlib or not data:
+        return data
+    inflater = isal_zlib.decompressobj()
+    try:
+        data = inflater.decompress(data, _LARGEST_ARRAY_BYTES)
+    except isal_zlib.IsalError:
+        raise ValueError("an array is not valid zlib data") from None
+    if not inflater.eof:
+        raise ValueError("a zlib array is incomplete or larger than 1 GiB")
+    return data
+
+
+def pack(values: NDArray[Any], dtype: str) -> str:
+    """The values as `dtype`, deflated, in base64."""
+    if not len(values):
+        return ""
+    return pybase64.b64encode_as_string(isal_zlib.compress(np.asarray(values, dtype).tobytes(), 1))
+
+
+def plain(data: bytes, dtype: str) -> NDArray[Any]:
+    try:
+        return np.frombuffer(data, dtype)
+    except ValueError:
+        raise ValueError("an array stops in the middle of a number") from None
+
+
+def numpress_pic(data: bytes) -> NDArray[np.float64]:
+    """Decode MS-Numpress's integers of one to nine half bytes."""
+    # pynumpress aborts the process when the last integer is cut short. Ten codes for zero, half a
+    # byte each, give any integer room to end, and those that are left over show where it did.
+    values = np.asarray(pynumpress.decode_pic(np.frombuffer(data + _ZERO_CODES, np.uint8).copy()))
+    if not values[-10:].any():
+        return values[:-10]
+    if values[-3:].tolist() == [0x88888888, 0, 0]:  # the half byte that fills up an odd count
+        return values[:-3]
+    raise ValueError("a numpress array stops in the middle of a number")
+
+
+def numpress_linear(data: bytes) -> NDArray[np.float64]:
+    """Decode two fixed-point values and the second differences of the rest."""
+    # pynumpress.decode_linear aborts on damaged data too, and refuses an array of one value.
+    if len(data) in (0, 8):
+        return np.empty(0)
+    scale = _fixed_point(data)
+    first = plain(data[8:16], "<u4").astype(np.int64)
+    if len(first) == 1:
+        return first / scale
+    differences = numpress_pic(data[16:]).astype(np.uint32).view(np.int32)
+    steps = np.cumsum(np.concatenate([np.diff(first), differences]))
+    return np.cumsum(np.concatenate([first[:1], steps])) / scale
+
+
+def numpress_slof(data: bytes) -> NDArray[np.float64]:
+    """Decode logarithms in 16-bit fixed point."""
+    if len(data) in (0, 8):
+        return np.empty(0)
+    scale = _fixed_point(data)
+    logarithms = plain(data[8:], "<u2") / scale
+    if logarithms.max() > 700:
+        raise ValueError("a numpress array has an impossible scale")
+    return np.expm1(logarithms)
+
+
+def _fixed_point(data: bytes) -> float:
+    scale: float = struct.unpack_from(">d", data)[0] if len(data) >= 8 else 0.0
+    if not scale > 1e-100:
+        raise ValueError("a numpress array has an impossible scale")
+    return scale

@@ -1,0 +1,130 @@
+"""Opening files for reading and writing, with every failure turned into a `FileError`."""
+
+import os
+import secrets
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import BinaryIO, cast
+
+from isal import igzip, isal_zlib
+
+from msalign._tasks import checkpoint
+from msalign.errors import FileError, InputError
+
+PathLike = str | os.PathLike[str]
+
+CHUNK_BYTES = 1 << 19
+COPY_AGAIN = "Copy or export it again."
+CONVERT = "Convert it to mzML, for example with ProteoWizard's msconvert."
+
+_GZIP = b"\x1f\x8b"
+_ARCHIVES = {
+    b"BZh91AY": "bzip2",
+    b"\xfd7zXZ": "xz",
+    b"\x28\xb5\x2f\xfd": "Zstandard",
+    b"7z\xbc\xaf": "7-Zip",
+    b"Rar!\x1a": "RAR",
+}
+
+
+def as_path(path: PathLike) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"Give the path of a file, not a {type(path).__name__}.")
+    return Path(os.path.expanduser(path))  # noqa: PTH111 (Path.expanduser raises on "~$book.xlsx")
+
+
+def truncated(path: Path) -> FileError:
+    return FileError(path, f"the file is truncated: it stops before its end. {COPY_AGAIN}")
+
+
+def damaged(path: Path, detail: object) -> FileError:
+    return FileError(path, f"the file is damaged ({detail}). {COPY_AGAIN}")
+
+
+@contextmanager
+def open_bytes(path: Path) -> Iterator[BinaryIO]:
+    """The content of a file, unpacked if it is gzipped, whatever its name."""
+    try:
+        if path.is_dir():
+            if path.suffix.lower() in (".d", ".raw"):
+                raise FileError(path, f"this is a folder of vendor raw data. {CONVERT}")
+            raise FileError(path, "this is a folder, not a file. Name the files in it.")
+        if path.exists() and not path.is_file():
+            raise FileError(path, "this is a pipe or a device. Save its content to a file first.")
+        with ExitStack() as stack:
+            stream = stack.enter_context(path.open("rb"))
+            content = cast(BinaryIO, stream)
+            if stream.peek(2).startswith(_GZIP):
+                content = stack.enter_context(igzip.open(stream, "rb"))
+            yield content
+    except (FileNotFoundError, NotADirectoryError):
+        raise FileError(path, "there is no such file. Check the name and the folder.") from None
+    except EOFError:
+        raise truncated(path) from None
+    except (igzip.BadGzipFile, isal_zlib.IsalError) as error:
+        raise damaged(path, f"gzip: {error}") from None
+    except OSError as error:
+        problem = f"it cannot be read ({error.strerror or error}). Check its permissions and disk."
+        raise FileError(path, problem) from None
+
+
+def read_chunks(path: Path) -> Iterator[bytes]:
+    """The content in pieces, with a chance to cancel before each."""
+    with open_bytes(path) as stream:
+        while chunk := stream.read(CHUNK_BYTES):
+            checkpoint()
+            yield chunk
+
+
+def read_head(path: Path) -> bytes:
+    """Enough of the content to tell its format. Refuses empty files and foreign archives."""
+    with open_bytes(path) as stream:
+        head = stream.read(1 << 16)
+    if not head.strip(b" \t\r\n\x00\xef\xbb\xbf\xff\xfe") and len(head) < 1 << 16:
+        raise FileError(path, f"the file is empty. {COPY_AGAIN}")
+    if head == _GZIP[:1]:
+        raise truncated(path)
+    if head.startswith(_GZIP):
+        raise FileError(path, "the file was gzipped twice. Unpack it once.")
+    for magic, kind in _ARCHIVES.items():
+        if head.startswith(magic):
+            raise FileError(path, f"this is a {kind} archive, and only gzip is read. Unpack it.")
+    return head
+
+
+@contextmanager
+def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
+    """A binary stream whose content appears at `path` only if the block ends without an error.
+
+    Missing folders are made. A name that ends in ``.gz`` is gzipped, without a time stamp.
+    """
+    path = as_path(path)
+    target = Path(os.path.realpath(path))
+    partial = target.parent / f".{secrets.token_hex(8)}.partial"
+    try:
+        if target.exists() and not target.is_file():
+            raise FileError(path, "this is a folder or a device. Give the name of a file to write.")
+        target.parent.mkdir(parents=True, exist_ok=True)
+        with partial.open("xb") as stream:
+            if path.suffix.lower() == ".gz":
+                with igzip.IGzipFile("", "wb", 1, stream, mtime=0) as packed:
+                    yield cast(BinaryIO, packed)
+            else:
+                yield stream
+        partial.replace(target)
+    except OSError as error:
+        raise FileError(
+            path,
+            f"it cannot be written ({error.strerror or error}). Check that the folder is writable "
+            "and has room, and that no other program has the file open.",
+        ) from None
+    finally:
+        with suppress(OSError):
+            partial.unlink()
+
+
+def check_not_source(path: Path, source: Path | None) -> None:
+    with suppress(OSError):
+        if source is not None and path.samefile(source):
+            raise FileError(path, "writing here would overwrite the source. Choose another name.")

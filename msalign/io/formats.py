@@ -1,0 +1,60 @@
+"""Telling the format of a file from its content, and reading the scans of any of them."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from msalign._checks import check_choice
+from msalign.errors import FileError
+from msalign.io import markup, matrix, mzml, mzxml, netcdf
+from msalign.io.files import CONVERT, read_head, truncated
+from msalign.io.scan import Reading, Scan
+from msalign.io.text import is_text
+from msalign.io.workbook import is_workbook
+
+_READERS = {
+    "mzML": mzml.scans,
+    "mzXML": mzxml.scans,
+    "netCDF": netcdf.scans,
+    "matrix": matrix.scans,
+}
+_THERMO_RAW = b"\x01\xa1F\x00i\x00n\x00n\x00"
+_VENDOR_SUFFIXES = {".raw", ".wiff", ".wiff2", ".scan", ".baf", ".tdf", ".yep", ".lcd", ".qgd"}
+
+
+def detect_format(path: Path) -> str:
+    """One of "mzML", "mzXML", "netCDF" and "matrix"."""
+    head = read_head(path)
+    if head[:4] in (b"CDF\x01", b"CDF\x02", b"CDF\x05"):
+        return "netCDF"
+    if b"CDF".startswith(head):
+        raise truncated(path)
+    if markup.looks_like_xml(head):
+        root = markup.root_name(path)
+        if root.localname in ("mzML", "indexedmzML"):
+            mzml.check_version(path, root.namespace)
+            return "mzML"
+        if root.localname in ("mzXML", "msRun"):
+            return "mzXML"
+        if root.localname == "mzData":
+            raise FileError(path, "mzData is an obsolete format. Convert it to mzML with OpenMS.")
+        raise FileError(
+            path,
+            f"this is XML of type <{root.localname}>, not mzML or mzXML. "
+            "Give the file that holds the run's spectra.",
+        )
+    if head.startswith(b"\x89HDF"):
+        raise FileError(path, f"HDF5 (mz5, mzMLb, netCDF 4) is not supported. {CONVERT}")
+    if is_text(head) or is_workbook(path, head):
+        return "matrix"
+    if head.startswith(_THERMO_RAW) or path.suffix.lower() in _VENDOR_SUFFIXES:
+        raise FileError(path, f"this is a vendor raw file. {CONVERT}")
+    if head.startswith(b"PK\x03\x04"):
+        raise FileError(path, "this is a zip archive, and only gzip is read. Unpack it.")
+    raise FileError(path, f"this is not mzML, mzXML, ANDI netCDF or a text matrix. {CONVERT}")
+
+
+def iter_scans(reading: Reading) -> Iterator[Scan]:
+    """Every spectrum that `reading` wants, in file order, with or without a time."""
+    if reading.time_unit is not None:
+        check_choice(reading.time_unit, ("s", "min", "ms"), "time_unit")
+    return _READERS[detect_format(reading.path)](reading)

@@ -1,0 +1,100 @@
+"""Streaming XML, for mzML and mzXML."""
+
+import codecs
+import math
+import re
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+from lxml import etree
+
+from msalign.errors import FileError
+from msalign.io.files import CONVERT, damaged, read_chunks, truncated
+
+Element = etree._Element
+
+_SAFE: dict[str, Any] = {"resolve_entities": False, "no_network": True, "load_dtd": False}
+
+
+def looks_like_xml(head: bytes) -> bool:
+    text = head[:4096].replace(b"\x00", b"").lstrip(b" \t\r\n\xef\xbb\xbf\xff\xfe")
+    return re.match(rb"<(\?|!|[\w:.-]+[\s>/]|[\w:.-]*$)", text) is not None
+
+
+def root_name(path: Path) -> etree.QName:
+    """The name of the outermost element. Refuses a document that declares entities."""
+    parser = etree.XMLPullParser(("start",), **_SAFE)
+    pieces = (
+        chunk[start : start + 256]
+        for chunk in read_chunks(path)
+        for start in range(0, len(chunk), 256)
+    )
+    for _, root in _parse(path, parser, pieces):
+        info: Any = root.getroottree().docinfo
+        if info.internalDTD is not None and info.internalDTD.entities():
+            raise FileError(path, f"it declares XML entities, which are not expanded. {CONVERT}")
+        try:
+            return etree.QName(root)
+        except ValueError as error:
+            raise damaged(path, error) from None
+    raise truncated(path)
+
+
+def stream(
+    path: Path, chunks: Iterable[bytes], names: Iterable[str], *, starts: bool = False
+) -> Iterator[tuple[str, Element]]:
+    """("end", element) as each element of one of these names closes, and "start" if asked."""
+    parser = etree.XMLPullParser(
+        ("start", "end") if starts else ("end",),
+        tag=[f"{{*}}{name}" for name in names],
+        huge_tree=True,  # one profile spectrum can pass libxml2's limit of 10 MB for a text
+        remove_blank_text=True,
+        remove_comments=True,
+        remove_pis=True,
+        collect_ids=False,
+        **_SAFE,
+    )
+    return _parse(path, parser, chunks)
+
+
+def _parse(path: Path, parser: Any, chunks: Iterable[bytes]) -> Iterator[tuple[str, Element]]:
+    for number, chunk in enumerate(chunks):
+        if number == 0 and not chunk.startswith(b"\x00"):
+            chunk = chunk.removeprefix(codecs.BOM_UTF8).lstrip()
+        try:
+            parser.feed(chunk)
+        except etree.XMLSyntaxError as error:
+            raise damaged(path, "XML: " + error.msg.split(", line ")[0].strip()) from None
+        # With entities off, lxml stops at an undefined one without raising.
+        for entry in parser.feed_error_log.filter_from_fatals():
+            raise damaged(path, f"XML: {entry.message.strip()}")
+        yield from parser.read_events()
+    try:
+        parser.close()
+    except etree.XMLSyntaxError:
+        raise truncated(path) from None
+    yield from parser.read_events()
+
+
+def release(element: Element) -> None:
+    """Free an element that has been read, and those before it, so that memory stays constant."""
+    element.clear()
+    parent = element.getparent()
+    while parent is not None and element.getprevious() is not None:
+        del parent[0]
+
+
+def local_name(element: Element) -> str:
+    return str(element.tag).rpartition("}")[2]
+
+
+def number(text: str | None, what: str) -> float:
+    """The finite number in an attribute, or ValueError."""
+    try:
+        value = float(text or "")
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value):
+        raise ValueError(f"{what} is {text!r}, which is not a number")
+    return value

@@ -1,0 +1,193 @@
+"""Writing scans as mzML."""
+
+import re
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+from xml.sax.saxutils import quoteattr
+
+import numpy as np
+from numpy.typing import NDArray
+
+from msalign import __version__
+from msalign.data.run import Run
+from msalign.errors import InputError
+from msalign.io import binary, mzml
+from msalign.io.files import PathLike, as_path, check_not_source
+from msalign.io.mzml_document import new_document
+from msalign.io.scan import Precursor, Scan
+
+_UNITS = {
+    "s": ' unitCvRef="UO" unitAccession="UO:0000010" unitName="second"',
+    "eV": ' unitCvRef="UO" unitAccession="UO:0000266" unitName="electronvolt"',
+    "m/z": ' unitCvRef="MS" unitAccession="MS:1000040" unitName="m/z"',
+    "counts": ' unitCvRef="MS" unitAccession="MS:1000131" unitName="number of detector counts"',
+    "": "",
+}
+
+
+def term(accession: str, name: str, value: object = "", unit: str = "") -> str:
+    """A cvParam. The value must need no escaping."""
+    return (
+        f'<cvParam cvRef="MS" accession="{accession}" name="{name}" value="{value}"'
+        f"{_UNITS[unit]}/>\n"
+    )
+
+
+VOCABULARIES = {
+    "MS": '<cv id="MS" fullName="Proteomics Standards Initiative Mass Spectrometry Ontology" '
+    'URI="https://raw.githubusercontent.com/HUPO-PSI/psi-ms-CV/master/psi-ms.obo"/>\n',
+    "UO": '<cv id="UO" fullName="Unit Ontology" URI="http://purl.obolibrary.org/obo/uo.obo"/>\n',
+}
+SOFTWARE = term("MS:1000799", "custom unreleased software tool", "msalign")
+UNKNOWN_INSTRUMENT = (
+    '<instrumentConfigurationList count="1">\n<instrumentConfiguration id="instrument">\n'
+    f"{term('MS:1000031', 'instrument model')}"
+    "</instrumentConfiguration>\n</instrumentConfigurationList>\n"
+)
+CONVERSION = term("MS:1000544", "Conversion to mzML")
+ZLIB = term(mzml.ZLIB, "zlib compression")
+PRECISIONS = {"<f4": term(mzml.FLOAT32, "32-bit float"), "<f8": term(mzml.FLOAT64, "64-bit float")}
+
+_MS1 = term(mzml.MS1_SPECTRUM, "MS1 spectrum")
+_MSN = term(mzml.MSN_SPECTRUM, "MSn spectrum")
+_POLARITIES = {1: term(mzml.POSITIVE, "positive scan"), -1: term(mzml.NEGATIVE, "negative scan")}
+_REPRESENTATIONS = {
+    True: term(mzml.CENTROID, "centroid spectrum"),
+    False: term(mzml.PROFILE, "profile spectrum"),
+    None: term("MS:1000525", "spectrum representation"),
+}
+_ETD = term("MS:1000598", "electron transfer dissociation")
+_ACTIVATIONS = {
+    "CID": term("MS:1000133", "collision-induced dissociation"),
+    "HCD": term("MS:1000422", "beam-type collision-induced dissociation"),
+    "ECD": term("MS:1000250", "electron capture dissociation"),
+    "PQD": term("MS:1000599", "pulsed q dissociation"),
+    "IRMPD": term("MS:1000262", "infrared multiphoton dissociation"),
+    "ETD": _ETD,
+    "ETD+SA": _ETD + term("MS:1002679", "supplemental collision-induced dissociation"),
+}
+
+
+def write_mzml(run: Run, path: PathLike) -> None:
+    """Write a run as indexed mzML 1.1, gzipped if the name ends in ``.gz``.
+
+    Nothing is rounded, and the same run gives the same bytes. The file appears whole or not at
+    all, and never replaces the one that the run was read from.
+    """
+    if not isinstance(run, Run) or not len(run):
+        raise InputError("run must be a Run with at least one scan, such as read_run returns.")
+    path = as_path(path)
+    check_not_source(path, run.source)
+    scans = (
+        Scan(
+            id=f"scan={index + 1}",
+            time=float(run.times[index]),
+            mz=mz,
+            intensity=intensity,
+            level=run.ms_level,
+            polarity=int(run.polarity[index]),
+            centroided=run.centroided,
+        )
+        for index, (mz, intensity) in enumerate(map(run.scan, range(len(run))))
+    )
+    write_scans(scans, path, name=run.name)
+
+
+def write_scans(scans: Iterable[Scan], path: Path, *, name: str, processing: str = "") -> None:
+    """Write scans of any level. `processing` holds terms for what was done to them."""
+    with new_document(path) as document:
+        written: set[str] = set()
+        content = set()
+        for index, scan in enumerate(scans):
+            identifier, spare = scan.id, index
+            while identifier in written or identifier == "scan=":
+                spare += 1
+                identifier = f"scan={spare}"
+            document.add("spectrum", identifier, _spectrum(scan, index, identifier, written))
+            written.add(identifier)
+            content.add(_MS1 if scan.level == 1 else _MSN)
+        document.header = (
+            f'<cvList count="2">\n{"".join(VOCABULARIES.values())}</cvList>\n'
+            f"<fileDescription>\n<fileContent>\n{''.join(sorted(content))}"
+            "</fileContent>\n</fileDescription>\n"
+            f'<softwareList count="1">\n<software id="msalign" version="{__version__}">\n'
+            f"{SOFTWARE}</software>\n</softwareList>\n{UNKNOWN_INSTRUMENT}"
+            '<dataProcessingList count="1">\n<dataProcessing id="msalign_processing">\n'
+            f'<processingMethod order="0" softwareRef="msalign">\n{CONVERSION}{processing}'
+            "</processingMethod>\n</dataProcessing>\n</dataProcessingList>\n"
+        ).encode()
+        document.processing["spectrum"] = "msalign_processing"
+        document.run_attributes = {
+            "id": "run_" + re.sub(r"[^\w.-]", "_", name, flags=re.ASCII),
+            "defaultInstrumentConfigurationRef": "instrument",
+        }
+
+
+def _spectrum(scan: Scan, index: int, identifier: str, written: set[str]) -> bytes:
+    parts = [
+        f'<spectrum index="{index}" id={quoteattr(identifier)} '
+        f'defaultArrayLength="{len(scan.mz)}">\n',
+        term(mzml.MS_LEVEL, "ms level", scan.level),
+        _MS1 if scan.level == 1 else _MSN,
+        term(mzml.CALIBRATION, "calibration spectrum") if scan.calibration else "",
+        _POLARITIES.get(scan.polarity, ""),
+        _REPRESENTATIONS[scan.centroided],
+        f'<scanList count="1">\n{term("MS:1000795", "no combination")}<scan>\n',
+        "" if scan.time is None else term(mzml.START_TIME, "scan start time", scan.time, "s"),
+        "</scan>\n</scanList>\n",
+    ]
+    if scan.precursors:
+        parts.append(f'<precursorList count="{len(scan.precursors)}">\n')
+        parts.extend(_precursor(precursor, written) for precursor in scan.precursors)
+        parts.append("</precursorList>\n")
+    single = scan.intensity.dtype.type is np.float32
+    parts += [
+        '<binaryDataArrayList count="2">\n',
+        _array(scan.mz, "<f8", term(mzml.MZ_ARRAY, "m/z array", unit="m/z")),
+        _array(
+            scan.intensity,
+            "<f4" if single else "<f8",
+            term(mzml.INTENSITY_ARRAY, "intensity array", unit="counts"),
+        ),
+        "</binaryDataArrayList>\n</spectrum>\n",
+    ]
+    return "".join(parts).encode()
+
+
+def _array(values: NDArray[Any], dtype: str, kind: str) -> str:
+    text = binary.pack(values, dtype)
+    return (
+        f'<binaryDataArray encodedLength="{len(text)}">\n{PRECISIONS[dtype]}{ZLIB}{kind}'
+        f"<binary>{text}</binary>\n</binaryDataArray>\n"
+    )
+
+
+def _precursor(ion: Precursor, written: set[str]) -> str:
+    parent = f" spectrumRef={quoteattr(ion.scan_id)}" if ion.scan_id in written else ""
+    parts = [f"<precursor{parent}>\n"]
+    if ion.window is not None:
+        centre, width = ion.window
+        parts += [
+            "<isolationWindow>\n",
+            term("MS:1000827", "isolation window target m/z", centre, "m/z"),
+            term("MS:1000828", "isolation window lower offset", width / 2, "m/z"),
+            term("MS:1000829", "isolation window upper offset", width / 2, "m/z"),
+            "</isolationWindow>\n",
+        ]
+    parts.append('<selectedIonList count="1">\n<selectedIon>\n')
+    parts.append(term(mzml.SELECTED_MZ, "selected ion m/z", ion.mz, "m/z"))
+    if ion.charge is not None:
+        parts.append(term("MS:1000041", "charge state", ion.charge))
+    if ion.intensity is not None:
+        parts.append(term("MS:1000042", "peak intensity", ion.intensity, "counts"))
+    parts.append("</selectedIon>\n</selectedIonList>\n<activation>\n")
+    if ion.energy_ev is not None:
+        parts.append(term("MS:1000045", "collision energy", ion.energy_ev, "eV"))
+    if ion.activation.upper() in _ACTIVATIONS:
+        parts.append(_ACTIVATIONS[ion.activation.upper()])
+    else:
+        parts.append(term("MS:1000044", "dissociation method"))
+        if ion.activation:
+            parts.append(f'<userParam name="activation" value={quoteattr(ion.activation)}/>\n')
+    return "".join([*parts, "</activation>\n</precursor>\n"])

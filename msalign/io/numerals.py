@@ -1,0 +1,90 @@
+"""Numbers as people type them: decimal commas, thousands marks and words for "missing"."""
+
+import math
+import re
+from collections.abc import Callable, Iterable, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+MISSING = frozenset({"", "na", "n/a", "nan", "#n/a", "<na>", "null"})
+
+_SPACES = " '’\u00a0\u2009\u202f"
+_EITHER_WAY = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")
+
+
+def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
+    whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:[{thousands}{_SPACES}]\d{{3}})+)"
+    number = rf"(?:{whole}(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:e[-+−]?\d+)?"
+    return re.compile(rf"[-+−]?(?:{number}|inf|infinity)", re.IGNORECASE | re.ASCII)
+
+
+_NUMBER = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+_TO_PYTHON = {
+    ".": str.maketrans("−", "-", "," + _SPACES),
+    ",": str.maketrans("−,", "-.", "." + _SPACES),
+}
+
+
+class NotANumber(ValueError):
+    """The cell at `index` cannot be read. The message gives the cause and the remedy."""
+
+    def __init__(self, index: int, problem: str) -> None:
+        super().__init__(problem)
+        self.index = index
+
+
+def is_number(cell: str) -> bool:
+    """Whether the text is a number with either decimal mark."""
+    return any(pattern.fullmatch(cell) for pattern in _NUMBER.values())
+
+
+def shown_mark(cells: Iterable[str]) -> str | None:
+    """The decimal mark of the first number that can be read in only one way."""
+    for cell in cells:
+        if ("." in cell or "," in cell) and not _EITHER_WAY.fullmatch(cell):
+            for mark, pattern in _NUMBER.items():
+                if pattern.fullmatch(cell):
+                    return mark
+    return None
+
+
+def parse(
+    cells: Sequence[str], decimal_mark: Callable[[], str | None], delimiter: str | None
+) -> NDArray[np.float64]:
+    """The numbers in `cells`, with NaN for missing values.
+
+    `decimal_mark` is asked only if a cell holds a point or a comma. If it gives None, numbers such
+    as 1.234 and 1,234 are read only where the mark is the usual one beside this delimiter.
+    """
+    joined = "\n".join(cells)
+    shown = decimal_mark() if "." in joined or "," in joined else "."
+    mark = shown or ("," if delimiter == ";" else ".")
+    thousands = "." if mark == "," else ","
+    if thousands not in joined and "_" not in joined:
+        try:
+            ready = cells if mark == "." else [cell.replace(",", ".") for cell in cells]
+            return np.fromiter(map(float, ready), np.float64, len(cells))
+        except ValueError:
+            pass
+    values = np.full(len(cells), math.nan)
+    for index, cell in enumerate(cells):
+        if cell.lower() in MISSING:
+            continue
+        if not _NUMBER[mark].fullmatch(cell):
+            if is_number(cell):
+                problem = (
+                    f"{cell!r} does not fit the decimal mark {mark!r} of the other numbers. "
+                    "Use one decimal mark throughout."
+                )
+            else:
+                problem = f"{cell[:40]!r} is not a number. Correct it, or leave the cell empty."
+            raise NotANumber(index, problem)
+        if shown is None and thousands in cell:
+            raise NotANumber(
+                index,
+                f"{cell!r} is ambiguous: its {thousands!r} may mark decimals or thousands. "
+                "Save the file with commas between columns, decimal points and no thousands marks.",
+            )
+        values[index] = float(cell.translate(_TO_PYTHON[mark]))
+    return values

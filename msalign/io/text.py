@@ -1,0 +1,82 @@
+"""Decoding text files of unknown encoding."""
+
+import codecs
+import io
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from msalign._tasks import checkpoint
+from msalign.errors import FileError
+from msalign.io.files import open_bytes, read_chunks, truncated
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+_CODE_PAGES = "cp1252 cp1250 cp1251 cp1253 cp932 gb18030 cp949 cp950 mac_roman cp850".split()  # noqa: SIM905
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
+_SAVE_AS_UTF8 = "Save it as CSV in UTF-8."
+
+
+def is_text(head: bytes) -> bool:
+    text = head.decode(_marked_encoding(head) or "latin-1", "replace")
+    return not _CONTROL.search(text) and not text.startswith(("%PDF", "{\\rtf"))
+
+
+def _marked_encoding(head: bytes) -> str | None:
+    for mark, encoding in _MARKS.items():
+        if head.startswith(mark):
+            return encoding
+    for start, encoding in enumerate(("utf-16-be", "utf-16-le")):
+        if head[start::2].count(0) > len(head) / 4 and head[1 - start :: 2].count(0) == 0:
+            return encoding
+    return None
+
+
+def detect_encoding(path: Path, head: bytes) -> str:
+    """The encoding that the file marks, else UTF-8 if that fits, else the likeliest code page."""
+    if encoding := _marked_encoding(head):
+        return encoding
+    decoder = codecs.getincrementaldecoder("utf-8")()
+    chunk = head
+    try:
+        for chunk in read_chunks(path):
+            decoder.decode(chunk)
+        decoder.decode(b"", final=True)
+    except UnicodeDecodeError:
+        return _code_page(path, chunk)
+    return "utf-8"
+
+
+def _code_page(path: Path, chunk: bytes) -> str:
+    from charset_normalizer import from_bytes
+
+    words = dict.fromkeys(word for word in re.split(rb"[,;\t\r\n]", chunk) if not word.isascii())
+    sample = b" ".join(list(words)[:500])
+    # Detectors are unreliable on a few short words. Western text, the usual case, shows itself by
+    # accents that stand singly or in pairs among plain letters.
+    foreign = re.compile(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]|[a-z][\x80-\x91\xa1-\xbf][a-z]")
+    if not foreign.search(sample):
+        return "cp1252"
+    best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
+    if best is None:
+        raise FileError(path, f"its text encoding cannot be told. {_SAVE_AS_UTF8}")
+    return best.encoding
+
+
+def read_lines(path: Path, encoding: str) -> Iterator[str]:
+    """The lines of a file, each with its line end as stored."""
+    with open_bytes(path) as stream, io.TextIOWrapper(stream, encoding, newline="") as text:
+        try:
+            while lines := text.readlines(1 << 17):
+                checkpoint()
+                for line in lines:
+                    yield line.lstrip("\ufeff").rstrip("\x1a")
+        except UnicodeError as error:
+            if "truncated" in str(error):
+                raise truncated(path) from None
+            raise FileError(path, f"its text is not valid {encoding}. {_SAVE_AS_UTF8}") from None

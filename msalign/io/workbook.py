@@ -1,0 +1,54 @@
+"""Reading the cells of an xlsx workbook as text."""
+
+import datetime
+import io
+import re
+import zipfile
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from msalign._tasks import checkpoint
+from msalign.errors import FileError
+from msalign.io.files import read_chunks
+
+_DAMAGE = (zipfile.BadZipFile, zlib.error, SyntaxError, LookupError, ValueError, TypeError, OSError)
+
+
+def is_workbook(path: Path, head: bytes) -> bool:
+    return head.startswith(b"PK\x03\x04") and (b"xl/" in head or path.suffix.lower() == ".xlsx")
+
+
+def sheet_rows(path: Path) -> Iterator[list[str]]:
+    """Each row of the first visible sheet that holds anything, from row 1."""
+    from openpyxl import load_workbook  # slow to import
+
+    content = b"".join(read_chunks(path))
+    try:
+        book = load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+        sheets: list[Any] = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
+        for sheet in sheets:
+            sheet.reset_dimensions()  # some writers state a range that is too small
+            if any(value is not None for row in sheet.values for value in row):
+                for row in sheet.iter_rows():
+                    checkpoint()
+                    yield [_text(cell) for cell in row]
+                return
+    except _DAMAGE:
+        raise FileError(
+            path, "this workbook is truncated or damaged. Save it again, as xlsx or CSV."
+        ) from None
+
+
+def _text(cell: Any) -> str:
+    value = cell.value
+    if value is None:
+        return ""
+    if isinstance(value, bool):
+        return str(value).upper()
+    if isinstance(value, datetime.datetime):
+        return value.isoformat(" ").removesuffix(" 00:00:00")
+    if isinstance(value, int) and re.fullmatch("00+", cell.number_format):
+        return str(value).zfill(len(cell.number_format))
+    return str(value)
