@@ -29,7 +29,7 @@ def unpack(text: str | None, *, zlib: bool) -> bytes:
     inflater = isal_zlib.decompressobj()
     try:
         data = inflater.decompress(data, _LARGEST_ARRAY_BYTES)
-    except isal_zlib.IsalError:
+    except isal_zlib.error:  # type: ignore[misc]  # isal's stubs declare an instance
         raise ValueError("an array is not valid zlib data") from None
     if not inflater.eof:
         raise ValueError("a zlib array is incomplete or larger than 1 GiB")

@@ -19,6 +19,7 @@ _DELIMITERS = "\t;|,"  # in order of preference, since a comma may be a decimal 
 _SAMPLE_ROWS = 100
 _SEP_LINE = re.compile(r'"?sep=(.)"?[,;\t]*\s*', re.IGNORECASE)
 _ESCAPED = re.compile(r"'+[-=+@\t\r]")
+_FENCE = "```"  # around a table that was pasted from Markdown
 _END = "\ufdd0"  # a code point that Unicode keeps out of all text
 _LONGEST_CELL = 1 << 24
 
@@ -112,7 +113,7 @@ class Grid:
 
         def feed() -> Iterator[str]:
             for number, line in enumerate(chain(lines, [_END])):
-                if number == 0 and _SEP_LINE.fullmatch(line):
+                if (number == 0 and _SEP_LINE.fullmatch(line)) or line.startswith(_FENCE):
                     line = ""
                 elif self.delimiter == " ":
                     line = line.strip().replace("\t", " ")
@@ -146,8 +147,8 @@ def _find_delimiter(source: Iterator[str]) -> str | None:
     first = next(source, "")
     if stated := _SEP_LINE.fullmatch(first):
         return stated[1]
-    content = (line for line in chain([first], source) if line.strip() and line[0] != "#")
-    lines = list(islice(content, _SAMPLE_ROWS)) or [first]
+    content = (line for line in chain([first], source) if not line.startswith(("#", _FENCE)))
+    lines = list(islice(filter(str.strip, content), _SAMPLE_ROWS)) or [first]
     tail = lines[len(lines) // 2 :]
     words = [line.split() for line in tail]
     if not all("\t" in line for line in tail) and all(
@@ -156,7 +157,7 @@ def _find_delimiter(source: Iterator[str]) -> str | None:
         return " "
     if (
         len(lines) > 1
-        and not any(mark in first for mark in _DELIMITERS)
+        and not any(mark in lines[0] for mark in _DELIMITERS)
         and all(is_number(line.strip()) or line.strip().lower() in MISSING for line in lines[1:])
     ):
         return None  # one column, whose commas are decimal marks
@@ -164,7 +165,7 @@ def _find_delimiter(source: Iterator[str]) -> str | None:
     best = max(scores, key=scores.__getitem__)
     if scores[best]:
         return best
-    return " " if '" "' in first else None  # as R's write.table writes by default
+    return " " if '" "' in lines[0] else None  # as R's write.table writes by default
 
 
 def _is_bare_number(word: str) -> bool:

@@ -62,7 +62,7 @@ def open_bytes(path: Path) -> Iterator[BinaryIO]:
         raise FileError(path, "there is no such file. Check the name and the folder.") from None
     except EOFError:
         raise truncated(path) from None
-    except (igzip.BadGzipFile, isal_zlib.IsalError) as error:
+    except (igzip.BadGzipFile, isal_zlib.error) as error:  # type: ignore[misc]
         raise damaged(path, f"gzip: {error}") from None
     except OSError as error:
         problem = f"it cannot be read ({error.strerror or error}). Check its permissions and disk."
@@ -126,5 +126,5 @@ def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
 
 def check_not_source(path: Path, source: Path | None) -> None:
     with suppress(OSError):
-        if source is not None and path.samefile(source):
+        if source is not None and Path(os.path.realpath(path)).samefile(source):
             raise FileError(path, "writing here would overwrite the source. Choose another name.")

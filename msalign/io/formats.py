@@ -44,7 +44,7 @@ def detect_format(path: Path) -> str:
         )
     if head.startswith(b"\x89HDF"):
         raise FileError(path, f"HDF5 (mz5, mzMLb, netCDF 4) is not supported. {CONVERT}")
-    if is_text(head) or is_workbook(path, head):
+    if (is_text(head) or is_workbook(path, head)) and not head.startswith(_THERMO_RAW):
         return "matrix"
     if head.startswith(_THERMO_RAW) or path.suffix.lower() in _VENDOR_SUFFIXES:
         raise FileError(path, f"this is a vendor raw file. {CONVERT}")

@@ -16,6 +16,7 @@ _CHANNEL = re.compile(
     r"(?:m[/._ ]?z|mass|[xm])?[ _=:]*(\d[\d.,]*(?:e[-+]?\d+)?) ?(?:m/z|da)?", re.I
 )
 _TIME = re.compile(r"time|zeit|temps|^rt|^t\b|^t_|^ret", re.I)
+_NOT_TIME = re.compile(r"sample|file|name|feature|protein|gene|m/?z$|\d|^#.*[!?]", re.I)
 _LAYOUT = "A matrix has the time in its first column, then a column of intensities for each m/z."
 
 
@@ -33,6 +34,8 @@ def scans(reading: Reading) -> Iterator[Scan]:
     columns = _columns(grid)
     if len(columns) < 2:
         raise refuse("it has only one column")
+    if grid.header is None and columns[0] > 0:
+        raise refuse("it has no header, and its first column is empty")
     channels = np.arange(1.0, len(columns))
     stated = None
     if grid.header is not None:
@@ -48,10 +51,11 @@ def scans(reading: Reading) -> Iterator[Scan]:
         except numerals.NotANumber as error:
             raise FileError(reading.path, f"in the header, {error}") from None
         stated = _stated_unit(corner)
-        if re.search(r"sample|file|name|feature|protein|gene|m/?z$", corner, re.I) and not (
-            stated or _TIME.search(corner)
-        ):
-            raise refuse(f"its first column is {corner[:40]!r}, not a time")
+        if not (stated or _TIME.search(corner)):
+            if _NOT_TIME.search(corner):
+                raise refuse(f"its first column is {corner[:40]!r}, not a time")
+            if (np.diff(channels, prepend=0) <= 0).any():
+                raise refuse("its first row has neither a time nor rising m/z values")
     elif len(columns) == 2:
         raise refuse("two columns without a header are one spectrum or one chromatogram")
     if not grid.sample:

@@ -40,7 +40,7 @@ VOCABULARIES = {
     "UO": '<cv id="UO" fullName="Unit Ontology" URI="http://purl.obolibrary.org/obo/uo.obo"/>\n',
 }
 SOFTWARE = term("MS:1000799", "custom unreleased software tool", "msalign")
-UNKNOWN_INSTRUMENT = (
+UNKNOWN_INSTRUMENT: str = (
     '<instrumentConfigurationList count="1">\n<instrumentConfiguration id="instrument">\n'
     f"{term('MS:1000031', 'instrument model')}"
     "</instrumentConfiguration>\n</instrumentConfigurationList>\n"

@@ -20,7 +20,7 @@ from msalign.io.files import PathLike, as_path, check_not_source, damaged, read_
 from msalign.io.formats import detect_format, iter_scans
 from msalign.io.markup import Element
 from msalign.io.mzml_document import NAMESPACE, SCHEMA_INSTANCE, Document, new_document
-from msalign.io.runs import TimeUnit, run_name
+from msalign.io.runs import run_name
 from msalign.io.scan import Reading, Scan
 
 _OBSERVED_MZ = ("MS:1000504", "MS:1000527", "MS:1000528")  # base peak, highest, lowest
@@ -79,7 +79,7 @@ def rewrite_mzml(
     *,
     time_map: Callable[[NDArray[np.float64]], ArrayLike],
     mz_factor: float = 1.0,
-    time_unit: TimeUnit | None = None,
+    time_unit: str | None = None,
 ) -> None:
     """Stream a run file of any format to indexed mzML, keeping the scans of every level.
 

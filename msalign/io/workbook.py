@@ -6,6 +6,7 @@ import re
 import zipfile
 import zlib
 from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +22,7 @@ def is_workbook(path: Path, head: bytes) -> bool:
 
 
 def sheet_rows(path: Path) -> Iterator[list[str]]:
-    """Each row of the first visible sheet that holds anything, from row 1."""
+    """Each row of the first visible sheet that holds more than a title, from row 1."""
     from openpyxl import load_workbook  # slow to import
 
     content = b"".join(read_chunks(path))
@@ -30,15 +31,19 @@ def sheet_rows(path: Path) -> Iterator[list[str]]:
         sheets: list[Any] = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
         for sheet in sheets:
             sheet.reset_dimensions()  # some writers state a range that is too small
-            if any(value is not None for row in sheet.values for value in row):
-                for row in sheet.iter_rows():
-                    checkpoint()
-                    yield [_text(cell) for cell in row]
-                return
+        for row in max(sheets, key=_filled_rows).iter_rows():
+            checkpoint()
+            yield [_text(cell) for cell in row]
     except _DAMAGE:
         raise FileError(
             path, "this workbook is truncated or damaged. Save it again, as xlsx or CSV."
         ) from None
+
+
+def _filled_rows(sheet: Any) -> int:
+    """0, 1, or 2 for two and more."""
+    filled = (row for row in sheet.values if any(value is not None for value in row))
+    return len(list(islice(filled, 2)))
 
 
 def _text(cell: Any) -> str:
