@@ -57,7 +57,7 @@ def _code_page(path: Path, chunk: bytes) -> str:
 
     words = dict.fromkeys(word for word in re.split(rb"[,;\t\r\n]", chunk) if not word.isascii())
     sample = b" ".join(list(words)[:500])
-    if any(_is_utf8(word) for word in words) and re.search(rb"[A-Za-z]\xc3[\x80-\xbf]", sample):
+    if re.search(rb"[A-Za-z]\xc3[\x80-\xbf]", sample):
         raise FileError(path, f"it mixes UTF-8 with another encoding. {_SAVE_AS_UTF8}")
     # Detectors are unreliable on a few short words. Western text, the usual case, shows itself by
     # accents that stand singly or in pairs among plain letters.
@@ -69,10 +69,6 @@ def _code_page(path: Path, chunk: bytes) -> str:
     if not matches or scores[:1] == scores[1:]:
         raise FileError(path, f"its text encoding cannot be told. {_SAVE_AS_UTF8}")
     return matches[0].encoding
-
-
-def _is_utf8(word: bytes) -> bool:
-    return "\ufffd" not in word.decode(errors="replace")
 
 
 def read_lines(path: Path, encoding: str) -> Iterator[str]:

@@ -22,7 +22,7 @@ def is_workbook(path: Path, head: bytes) -> bool:
 
 
 def sheet_rows(path: Path) -> Iterator[list[str]]:
-    """Each row of the first visible sheet that holds more than a title, from row 1."""
+    """Each row of the first visible sheet that holds a table, from row 1."""
     from openpyxl import load_workbook  # slow to import
 
     content = b"".join(read_chunks(path))
@@ -31,7 +31,7 @@ def sheet_rows(path: Path) -> Iterator[list[str]]:
         sheets: list[Any] = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
         for sheet in sheets:
             sheet.reset_dimensions()  # some writers state a range that is too small
-        for row in max(sheets, key=_filled_rows).iter_rows():
+        for row in max(sheets, key=_likeness_to_a_table).iter_rows():
             checkpoint()
             yield [_text(cell) for cell in row]
     except _DAMAGE:
@@ -40,10 +40,12 @@ def sheet_rows(path: Path) -> Iterator[list[str]]:
         ) from None
 
 
-def _filled_rows(sheet: Any) -> int:
-    """0, 1, or 2 for two and more."""
-    filled = (row for row in sheet.values if any(value is not None for value in row))
-    return len(list(islice(filled, 2)))
+def _likeness_to_a_table(sheet: Any) -> int:
+    """2 for a table, 1 for a cover sheet with one row or only lines of prose, 0 if empty."""
+    rows = ([value for value in row if value is not None] for row in sheet.values)
+    filled = list(islice(filter(None, rows), 20))
+    prose = all(len(row) == 1 and len(str(row[0]).split()) >= 3 for row in filled[1:])
+    return 0 if not filled else 1 if prose else 2
 
 
 def _text(cell: Any) -> str:

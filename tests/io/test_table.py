@@ -53,9 +53,10 @@ def test_every_saved_form_gives_the_same_table(tmp_path, form):
     assert_is_the_sheet(read(tmp_path, FORMS[form]))
 
 
-def test_a_workbook_is_read_from_its_first_sheet_with_rows(tmp_path):
+def test_a_workbook_is_read_from_its_first_sheet_with_a_table(tmp_path):
     book = openpyxl.Workbook()
-    book.active.append(["A cover sheet"])
+    book.active.append(["Notes"])
+    book.active.append(["The data is on the next sheet."])
     sheet = book.create_sheet()
     for row in ["Study"], [], ["file", "group", "rt"], [1, "NA", 1234.5], ["Müller", "MARCH1", 2]:
         sheet.append(row)
@@ -140,6 +141,7 @@ def test_the_file_settles_what_a_mark_means(tmp_path, text, expected):
         ("x,y\n1,a\n2,b,c\n3,d\n4,e\n", "line 3 has 3 cells"),
         ("x,y\n1,Müller\n".encode() + b"2,caf\xe9\n", "mixes UTF-8"),
         ("x,y\n1,蠢风狂并\n".encode("gbk"), "encoding cannot be told"),
+        ("x,y\n1,Müller".encode() + b"\xe9\n", "mixes UTF-8"),
         ("<mzML/>", "not a table"),
     ],
 )
