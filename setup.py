@@ -20,7 +20,7 @@ kernels = [
 
 setup(
     packages=find_packages(include=["msalign", "msalign.*"]),
-    package_data={"": ["py.typed", "*.pyi", "*.html", "*.css"]},
+    package_data={"": ["py.typed", "*.pyi", "templates/*"]},
     ext_modules=cythonize(
         kernels,
         build_dir="build/checked" if CHECKED else "build/cython",

@@ -4,7 +4,6 @@ import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from contextvars import ContextVar
-from threading import Event
 from typing import TypeVar
 
 from threadpoolctl import threadpool_limits
@@ -18,13 +17,20 @@ Progress = Callable[[str, int, int], None]
 """Called with (stage, done, total) ten times a second or more. Raising from it stops the work."""
 
 _HEARTBEAT_S = 0.1
-_stop: ContextVar[Event | None] = ContextVar("stop", default=None)
+_stop: ContextVar[bytes | bytearray] = ContextVar("stop", default=bytes(1))
+
+
+def stop_flag() -> bytes | bytearray:
+    """A byte that becomes 1 when this task should stop.
+
+    A long kernel polls it and returns early; its caller then calls `checkpoint`.
+    """
+    return _stop.get()
 
 
 def checkpoint() -> None:
     """Leave a task of `run_tasks` if its batch was stopped. Long loops call this often."""
-    stop = _stop.get()
-    if stop is not None and stop.is_set():
+    if stop_flag()[0]:
         raise Cancelled("The work was cancelled.")
 
 
@@ -52,7 +58,7 @@ def run_tasks(
     An exception from a task or from `progress`, or Ctrl-C, stops the other tasks at their next
     `checkpoint` and is raised here.
     """
-    stop = Event()
+    stop = bytearray(1)
     pool = ThreadPoolExecutor(thread_count(threads), "msalign", _stop.set, (stop,))
     # One BLAS thread a task: no oversubscription, and sums that do not depend on the core count.
     with threadpool_limits(1, "blas"):
@@ -69,7 +75,7 @@ def run_tasks(
                 for future in finished:
                     future.result()
         finally:
-            stop.set()
+            stop[0] = 1
             pool.shutdown(cancel_futures=True)
 
 

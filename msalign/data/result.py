@@ -1,10 +1,16 @@
-"""What every result can do: become a table, draw itself, save itself, show in a notebook."""
+"""What every result can do: become a table, draw itself, save itself, show in a notebook.
+
+Drawing, reporting and saving live in higher layers. They are looked up by name when called, which
+is the one place where msalign reaches upwards; it keeps matplotlib out of the methods.
+"""
 
 from abc import ABC, abstractmethod
-from importlib import import_module
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING, ClassVar
 
 import pandas as pd
 
@@ -13,11 +19,8 @@ if TYPE_CHECKING:
 
 
 class Result(ABC):
-    """Base of the results.
-
-    Drawing and saving live in higher layers, which register a function for each result type.
-    They are looked up by name when called, so that no method imports matplotlib or a template.
-    """
+    _PLOT: ClassVar[str]
+    """The function of `msalign.plots` that draws the main plot."""
 
     @abstractmethod
     def to_frame(self) -> pd.DataFrame:
@@ -25,17 +28,61 @@ class Result(ABC):
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the main plot, on `ax` if given. `msalign.plots` has the others."""
-        axes: Axes = self._call("msalign.plots.default", "plot", ax)
+        axes: Axes = resolve_name(f"msalign.plots:{self._PLOT}")(self, ax=ax)
         return axes
 
     def save(self, path: str | PathLike[str]) -> Path:
-        """Write a whole analysis to a folder, as its command does, or a small result to a CSV."""
-        self._call("msalign.workflows.saving", "save", Path(path))
+        """Write the main table as CSV."""
+        resolve_name("msalign.io.table:write_csv")(self.to_frame(), path)
         return Path(path)
 
     def _repr_html_(self) -> str:
-        html: str = self._call("msalign.report.display", "summary")
+        html: str = resolve_name("msalign.report.page:result_html")(self)
         return html
 
-    def _call(self, module: str, function: str, *arguments: object) -> Any:
-        return getattr(import_module(module), function)(self, *arguments)
+
+@dataclass(frozen=True)
+class Origin:
+    """The options and input files that a result came from, for its provenance record."""
+
+    options: Mapping[str, object] = field(default_factory=dict)
+    inputs: tuple[Path, ...] = ()
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Analysis(Result):
+    """The result of a whole command, with tables, a report and a provenance record.
+
+    Attributes
+    ----------
+    measured
+        The defaults that were taken from the data.
+    """
+
+    measured: Mapping[str, object] = field(default_factory=dict)
+    origin: Origin = field(default_factory=Origin)
+
+    _COMMAND: ClassVar[str]
+    _REPORT: ClassVar[str]
+    """The module of `msalign.report` whose `summary` and `details` describe it."""
+
+    @property
+    def failed(self) -> dict[str, str]:
+        """The samples that could not be used, each with its reason."""
+        return {}
+
+    @abstractmethod
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Every table that `save` writes, by file name less ``.csv``."""
+
+    def save(self, path: str | PathLike[str]) -> Path:
+        """Write the tables, report.html and provenance.json to a folder, whole or not at all."""
+        folder: Path = resolve_name("msalign.workflows.saving:save")(self, path)
+        return folder
+
+    def _write_files(self, folder: Path) -> None:
+        """Write whatever else belongs beside the tables."""
+
+    def _repr_html_(self) -> str:
+        html: str = resolve_name("msalign.report.page:summary_html")(self)
+        return html

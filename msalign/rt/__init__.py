@@ -1,0 +1,1 @@
+"""Retention time: DTW, warps, multi-run alignment and its quality."""

@@ -36,6 +36,8 @@ class DtwResult(Result):
     path: Ints = field(repr=False)
     cost: float
 
+    _PLOT = "dtw_path"
+
     def to_frame(self) -> pd.DataFrame:
         """The path, with columns x and y."""
         return pd.DataFrame(self.path, columns=["x", "y"])

@@ -1,0 +1,15 @@
+import os
+from pathlib import Path
+
+import pytest
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of public test data, which is not part of the repository."""
+    default = Path(__file__).resolve().parents[1] / "shared" / "data"
+    folder = Path(os.environ.get("MSALIGN_TEST_DATA", default))
+    if not folder.is_dir():
+        stop = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
+        stop("the public test data is absent; set MSALIGN_TEST_DATA to its folder")
+    return folder

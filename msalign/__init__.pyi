@@ -1,0 +1,23 @@
+from . import plots as plots
+from . import simulate as simulate
+from .data import Run as Run
+from .data import SampleSheet as SampleSheet
+from .errors import Cancelled as Cancelled
+from .errors import FileError as FileError
+from .errors import InputError as InputError
+from .errors import MsalignError as MsalignError
+from .io import file_info as file_info
+from .io import read_run as read_run
+from .io import write_mzml as write_mzml
+from .io.samples import read_samples as read_samples
+from .rt.alignment import align_runs as align_runs
+from .rt.alignment import assess_alignment as assess_alignment
+from .rt.results import Alignment as Alignment
+from .rt.results import Assessment as Assessment
+from .rt.time_warping import DtwResult as DtwResult
+from .rt.time_warping import dtw as dtw
+from .rt.warp import Warp as Warp
+from .rt.warp import apply_warps as apply_warps
+from .rt.warp import load_warps as load_warps
+
+__version__: str

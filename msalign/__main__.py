@@ -1,0 +1,3 @@
+from msalign.cli import main
+
+main(prog_name="msalign")

@@ -1,0 +1,16 @@
+from msalign._arrays import Floats, Ints, Singles
+
+def pick(
+    values: Singles,
+    masses: Singles,
+    anchors: Floats,
+    offsets: Ints,
+    first_scan: Ints,
+    chosen: Ints,
+    times: Floats,
+    weights: Floats,
+    least_snr: float,
+    work: Floats,
+    tops: Ints,
+    out: Floats,
+) -> int: ...

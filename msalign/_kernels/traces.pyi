@@ -1,0 +1,51 @@
+import numpy as np
+from numpy.typing import NDArray
+
+from msalign._arrays import Floats, Ints, Singles
+
+def link(
+    mz: Floats,
+    intensity: Singles,
+    offsets: Ints,
+    oldest: Ints,
+    relative: float,
+    absolute: float,
+    work: Floats,
+    labels: NDArray[np.int32],
+    extents: NDArray[np.int32],
+    stop: bytes | bytearray,
+) -> int: ...
+def gather(
+    offsets: Ints,
+    labels: NDArray[np.int32],
+    kept: NDArray[np.int32],
+    origin: Ints,
+    mz: Floats,
+    intensity: Singles,
+    values: Singles,
+    masses: Singles,
+    anchors: Floats,
+    stop: bytes | bytearray,
+) -> None: ...
+def bin_scans(
+    mz: Floats,
+    intensity: Singles,
+    offsets: Ints,
+    edges: Floats,
+    scans: Ints,
+    rows: Ints,
+    weights: Floats,
+    out: Singles,
+) -> None: ...
+def centroid(
+    mz: Floats,
+    intensity: Singles,
+    offsets: Ints,
+    first: int,
+    last: int,
+    relative: float,
+    absolute: float,
+    out_mz: Floats,
+    out_intensity: Singles,
+    sizes: Ints,
+) -> int: ...

@@ -1,0 +1,1 @@
+"""From raw scans to ions: centroids, traces, elution peaks and binned maps."""

@@ -1,0 +1,85 @@
+"""A run as a matrix: a row for each time, a column for each m/z bin."""
+
+import numpy as np
+
+from msalign._arrays import Floats, Ints, Singles
+from msalign._kernels import traces as kernel
+from msalign._tasks import chunks
+from msalign.data import Run
+from msalign.ions.peaks import scan_interval
+from msalign.ions.tolerance import sample_scans
+
+_NOMINAL_DA = 1.0005  # The spacing of the masses that organic ions crowd around.
+_MOST_BINS = 4000
+
+
+def mz_edges(run: Run) -> Floats:
+    """Bin edges: a bin for each channel if the run has fixed channels, else for each unit mass."""
+    if len(np.unique(run.mz[sample_scans(len(run.mz), 4 * _MOST_BINS)])) <= _MOST_BINS:
+        channels = np.unique(run.mz)
+        steps = np.diff(channels)
+        # Rounded centroids also take few values, but no scan has two of them side by side.
+        inside = np.abs(np.diff(run.mz[:1_000_000]))
+        if 1 < len(channels) <= _MOST_BINS and (
+            steps.min() > 0.45 or (inside < 1.5 * steps.min()).mean() > 0.1
+        ):
+            middles = channels[:-1] + steps / 2
+            return np.concatenate(
+                [channels[:1] - steps[0] / 2, middles, channels[-1:] + steps[-1] / 2]
+            )
+    return nominal_edges(run)
+
+
+def nominal_edges(run: Run) -> Floats:
+    """Edges of bins one unit mass wide, or a few if the range is vast."""
+    low, high = float(run.mz.min()), float(run.mz.max())
+    width = _NOMINAL_DA * np.ceil((high - low + 2) / _MOST_BINS)
+    return (np.arange(np.floor(low / width), np.ceil(high / width) + 2) - 0.5) * width
+
+
+def spectra_at(run: Run, times: Floats, edges: Floats) -> Singles:
+    """Binned spectra interpolated at the given times; zeros where the run has no scans."""
+    return _accumulate(run, edges, len(times), *_interpolation(run, times))
+
+
+def mean_spectra(run: Run, grid: Floats, edges: Floats) -> Singles:
+    """The mean binned spectrum around each time of an even grid."""
+    scans = np.arange(len(run))
+    rows = np.rint((run.times - grid[0]) / (grid[1] - grid[0])).astype(np.int64)
+    inside = (rows >= 0) & (rows < len(grid))
+    scans, rows = scans[inside], rows[inside]
+    counts = np.bincount(rows, minlength=len(grid))
+    empty = np.flatnonzero(counts == 0)
+    near, which, weights = _interpolation(run, grid[empty])
+    return _accumulate(
+        run,
+        edges,
+        len(grid),
+        np.concatenate([scans, near]),
+        np.concatenate([rows, empty[which]]),
+        np.concatenate([1 / counts[rows], weights]),
+    )
+
+
+def _interpolation(run: Run, times: Floats) -> tuple[Ints, Ints, Floats]:
+    """Scans, the times they serve, and their weights."""
+    position = np.interp(times, run.times, np.arange(len(run)), left=-1, right=-1)
+    before = np.floor(position).astype(np.int64)
+    after = np.ceil(position).astype(np.int64)
+    gap = run.times[after] - run.times[before]
+    covered = (position >= 0) & (gap <= 20 * scan_interval(run.times))
+    weights = np.concatenate([1 - (position - before), position - before])
+    used = np.tile(covered, 2) & (weights > 0)
+    rows = np.tile(np.arange(len(times)), 2)
+    return np.concatenate([before, after])[used], rows[used], weights[used]
+
+
+def _accumulate(
+    run: Run, edges: Floats, n_rows: int, scans: Ints, rows: Ints, weights: Floats
+) -> Singles:
+    out = np.zeros((n_rows, len(edges) - 1), np.float32)
+    for part in chunks(len(scans), 1000):
+        kernel.bin_scans(
+            run.mz, run.intensity, run.offsets, edges, scans[part], rows[part], weights[part], out
+        )
+    return out

@@ -1,0 +1,133 @@
+"""Elution peaks: each ion's m/z, apex time, width and size."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from msalign._arrays import Bools, Floats, Ints, Singles
+from msalign._kernels import elution
+from msalign._kernels import traces as kernel
+from msalign._tasks import checkpoint, stop_flag
+from msalign.data import Run
+from msalign.ions.tolerance import Tolerance
+
+FWHM_PER_SD = 2.3548
+_MISSING_SCANS = 3  # A trace survives this many scans in a row without a point.
+_LEAST_SCANS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Peaks:
+    """Columns of equal length, sorted by m/z. `width` is in seconds, at half height."""
+
+    mz: Floats
+    rt: Floats
+    height: Floats
+    area: Floats
+    width: Floats
+    start: Floats
+    end: Floats
+    snr: Floats
+
+    def __len__(self) -> int:
+        return len(self.mz)
+
+    def __getitem__(self, rows: Ints | Bools) -> "Peaks":
+        return Peaks(*(getattr(self, column.name)[rows] for column in fields(self)))
+
+
+@dataclass(frozen=True, eq=False)
+class _Traces:
+    """Ion traces laid end to end, as the kernels describe them."""
+
+    values: Singles
+    masses: Singles
+    anchors: Floats
+    offsets: Ints
+    first_scan: Ints
+
+
+def scan_interval(times: Floats) -> float:
+    """The usual time from one scan to the next."""
+    steps = np.diff(times)
+    return float(np.median(steps[steps > 0])) if (steps > 0).any() else 1.0
+
+
+def find_peaks(
+    run: Run, tolerance: Tolerance, *, width_s: float | None = None
+) -> tuple[Peaks, float]:
+    """The elution peaks of a centroided run, and their usual width in seconds.
+
+    Traces are smoothed to suit that width, which is measured on the strongest unless given.
+    """
+    traces = _link(run, tolerance)
+    interval = scan_interval(run.times)
+    everything = np.arange(len(traces.first_scan))
+    if width_s is None:
+        width_s = 4 * interval
+        tallest = np.maximum.reduceat(traces.values, traces.offsets[:-1])
+        strong = np.argsort(tallest, kind="stable")[-300:]
+        for _ in range(3):
+            peaks = _pick(traces, strong, run.times, width_s / interval)
+            if len(peaks):
+                widths = peaks.width[np.argsort(peaks.height, kind="stable")[-150:]]
+                width_s = max(float(np.median(widths)), interval)
+    return _pick(traces, everything, run.times, width_s / interval), width_s
+
+
+def _link(run: Run, tolerance: Tolerance) -> _Traces:
+    patience = _MISSING_SCANS + 1
+    oldest = np.maximum(
+        np.arange(len(run)) - patience,
+        np.searchsorted(run.times, run.times - 5 * patience * scan_interval(run.times)),
+    )
+    most_open = (patience + 1) * int(np.diff(run.offsets).max(initial=0))
+    labels = np.empty(len(run.mz), np.int32)
+    extents = np.empty((len(run.mz), 3), np.int32)
+    count = kernel.link(
+        run.mz, run.intensity, run.offsets, oldest, tolerance.ppm * 1e-6, tolerance.da,
+        np.empty((2, most_open, 3)), labels, extents, stop_flag(),
+    )  # fmt: skip
+    checkpoint()
+    long_enough = np.flatnonzero(extents[:count, 2] >= _LEAST_SCANS)
+    first, last = np.ascontiguousarray(extents[long_enough, :2].T, np.int64)
+    del extents
+    kept = np.full(count, -1, np.int32)
+    kept[long_enough] = np.arange(len(long_enough))
+    offsets = np.concatenate([[0], np.cumsum(last - first + 1)])
+    values, masses = np.zeros((2, offsets[-1]), np.float32)
+    anchors = np.zeros(len(first))
+    kernel.gather(
+        run.offsets, labels, kept, offsets[:-1] - first, run.mz, run.intensity,
+        values, masses, anchors, stop_flag(),
+    )  # fmt: skip
+    checkpoint()
+    return _Traces(values, masses, anchors, offsets, first)
+
+
+def _pick(traces: _Traces, chosen: Ints, times: Floats, width_scans: float) -> Peaks:
+    sd = max(0.45 * width_scans / FWHM_PER_SD, 0.6)
+    half = int(np.ceil(3 * sd))
+    weights = np.exp(-0.5 * (np.arange(-half, half + 1) / sd) ** 2)
+    weights /= weights.sum()
+    # Smoothed white noise seldom swings by more than seven of its SDs.
+    least_snr = max(7 * float(np.linalg.norm(weights)), 2.0)
+    work = np.empty((6, len(times) + len(weights)))
+    tops = np.empty(len(times), np.int64)
+    cells = np.diff(traces.offsets)[chosen] + 2 * half + 2
+    batches = np.flatnonzero(np.diff(np.cumsum(cells) // 500_000)) + 1
+    found = []
+    for batch, sizes in zip(np.split(chosen, batches), np.split(cells, batches), strict=True):
+        checkpoint()
+        out = np.empty((sizes.sum() // 2, len(fields(Peaks))))
+        count = elution.pick(
+            traces.values, traces.masses, traces.anchors, traces.offsets, traces.first_scan,
+            batch, times, weights, least_snr, work, tops, out,
+        )  # fmt: skip
+        found.append(out[:count].copy())
+    table = np.concatenate(found)
+    table = table[table[:, 3] > 0]
+    # Smoothing widened every peak; take that back out.
+    blur = FWHM_PER_SD * sd * scan_interval(times)
+    table[:, 4] = np.sqrt(np.maximum(table[:, 4] ** 2 - blur**2, (table[:, 4] / 2) ** 2))
+    return Peaks(*np.ascontiguousarray(table[np.argsort(table[:, 0], kind="stable")].T))

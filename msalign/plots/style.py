@@ -1,0 +1,87 @@
+"""Colours, axes and legends that all plots share."""
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.colors import to_hex
+
+from msalign._arrays import Floats
+
+INK, GREY, FAINT, BLUE, ORANGE = "#1f2933", "#7b8794", "#e4e7eb", "#1f6fb2", "#d9730d"
+VERDICT_COLOURS = {"good": "#1b7f4d", "doubtful": "#b7791f", "poor": "#c53030", "unknown": GREY}
+
+_PALETTE = [BLUE, ORANGE, "#1b9e77", "#b5489b", "#56b4e9", "#8c6d31", "#7060c8", "#a6a600"]
+_MOST_IN_LEGEND = 12
+
+
+def axes(ax: Axes | None, xlabel: str = "", ylabel: str = "", title: str = "") -> Axes:
+    """Style the given axes, or those of a new pyplot figure."""
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots(figsize=(8, 4), layout="constrained")[1]
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.spines[["left", "bottom"]].set_color(GREY)
+    ax.tick_params(color=GREY, labelcolor=INK, labelsize=9)
+    ax.set_xlabel(xlabel, color=INK)
+    ax.set_ylabel(ylabel, color=INK)
+    if title:
+        ax.set_title(literal(title), loc="left", fontsize=10.5, color=INK)
+    return ax
+
+
+def literal(text: object, most: int = 70) -> str:
+    """A user's text, shortened if long, and safe from being read as a formula."""
+    text = str(text)
+    if len(text) > most:
+        text = f"{text[: most // 2 - 1]}…{text[-most // 2 :]}"
+    return text.replace("$", r"\$")
+
+
+def colours(names: Iterable[str]) -> dict[str, str]:
+    """Distinct colours for a few names, or a ramp in their order for many."""
+    names = list(names)
+    if len(names) <= len(_PALETTE):
+        return dict(zip(names, _PALETTE, strict=False))
+    ramp = colormaps["viridis"](np.linspace(0, 0.92, len(names)))
+    return {name: to_hex(colour) for name, colour in zip(names, ramp, strict=True)}
+
+
+def legend(ax: Axes, entries: Mapping[str, Artist], *, outside: bool = True) -> None:
+    """Name the artists; of many, an even sample."""
+    names = list(entries)
+    if not names:
+        return
+    shown = np.linspace(0, len(names) - 1, min(len(names), _MOST_IN_LEGEND)).astype(int)
+    box = ax.legend(
+        [entries[names[k]] for k in shown],
+        ["" for _ in shown],
+        frameon=False,
+        fontsize=8.5,
+        loc="upper left" if outside else "best",
+        bbox_to_anchor=(1, 1) if outside else None,
+    )
+    # Set afterwards, because matplotlib hides a label that starts with an underscore.
+    for text, k in zip(box.get_texts(), shown, strict=True):
+        text.set_text(literal(names[k], 28))
+
+
+def note(ax: Axes, text: str) -> Axes:
+    """Say why there is nothing to draw."""
+    ax.text(0.5, 0.5, literal(text), ha="center", color=GREY, transform=ax.transAxes)
+    return ax
+
+
+def thin(x: Floats, y: Floats, most: int = 1500) -> tuple[Floats, Floats]:
+    """At most about `most` points of a trace, keeping the low and the high of each stretch."""
+    size = -(-2 * len(x) // most)
+    if size <= 2:
+        return x, y
+    blocks = np.pad(y, (0, -len(y) % size), mode="edge").reshape(-1, size)
+    starts = size * np.arange(len(blocks))
+    kept = [starts + blocks.argmin(axis=1), starts + blocks.argmax(axis=1), [0, len(y) - 1]]
+    rows = np.unique(np.concatenate(kept))
+    return x[rows], y[rows]

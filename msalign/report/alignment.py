@@ -1,0 +1,131 @@
+"""The report of an alignment or an assessment."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from msalign import plots
+from msalign.report.blocks import Block, Picture, Section, Table, Text, cell, counted
+from msalign.rt.results import Alignment, Assessment
+
+_WORST_FIRST = ("poor", "doubtful", "unknown", "good")
+_MOST_DETAILED = 8
+_MEANINGS = (
+    "Good: the typical ion is shown to lie within half a peak width of its place, and no stretch "
+    "of the gradient is off. Poor: it is shown to lie more than a peak width away. Doubtful: "
+    "between the two. Unknown: there is too little in common with the reference to tell."
+)
+
+
+def summary(result: Assessment) -> Section:
+    quality = result.quality
+    others = quality[quality["status"] != "reference"]
+    counts = others["verdict"].where(others["status"] == "ok", "failed").value_counts()
+    order = ("good", "doubtful", "poor", "unknown", "failed")
+    tally = ", ".join(f"{counts[word]} {word}" for word in order if word in counts)
+    aligned = isinstance(result, Alignment)
+    verb = "aligned to" if aligned else "compared with"
+    headings = {"run": "Run", "verdict": "Verdict", "residual_s": "Error (s)"}
+    if aligned:
+        headings["unaligned_s"] = "Before (s)"
+    if "landmark_verdict" in quality:
+        headings["landmark_verdict"] = "By your landmarks"
+    lead = f"{counted(len(others), 'run')} {verb} {result.reference}: {tally}."
+    blocks: list[Block] = [Text(lead, "lead"), Table(quality, {**headings, "reason": "Why"})]
+    return Section("Alignment report" if aligned else "Assessment report", blocks)
+
+
+def details(result: Assessment) -> Iterator[Section]:
+    aligned = isinstance(result, Alignment)
+    caption = "The median time error of each run's ions, with its 95 % interval."
+    if aligned:
+        caption += " Each ion is placed by a warp that was fitted without it."
+    height = min(1.7 + 0.22 * len(result.runs), 8)
+    picture = Picture(caption, [partial(plots.verdicts, result)], height)
+    yield Section("How far the ions are from their place", [picture, Text(_MEANINGS, "aside")])
+    yield _chromatograms(result)
+    if isinstance(result, Alignment):
+        caption = "Drift is usually smooth. A run with a shape of its own deserves a closer look."
+        yield Section("Warps", [Picture(caption, [partial(plots.warp_curves, result)])])
+    yield from _numbers(result)
+    yield from _diagnostics(result)
+
+
+def _chromatograms(result: Assessment) -> Section:
+    stages = [False, True] if isinstance(result, Alignment) else [True]
+    drawings = [partial(plots.chromatograms, result, aligned=stage) for stage in stages]
+    caption = (
+        "A few strong ions make up most of the total ion current, so it can look better or worse "
+        "than the alignment is. The verdicts do not use it."
+    )
+    return Section("Chromatograms", [Picture(caption, drawings, 2.8 * len(stages), stacked=True)])
+
+
+def _numbers(result: Assessment) -> Iterator[Section]:
+    quality = result.quality
+    compared = quality[quality["status"] == "ok"]
+    errors = {
+        "residual_s": "Error (s)",
+        "residual_lower_s": "From",
+        "residual_upper_s": "To",
+        "residual_widths": "In peak widths",
+        "p_equivalence": "p, equivalence",
+        "n_ions": "Ions",
+    }
+    drift = {"mz_shift_ppm": "m/z drift (ppm)", "mz_shift_se_ppm": "± SE", "method": "Stage kept"}
+    yield Section("Time error and m/z drift", [Table(compared, {"run": "Run", **errors, **drift})])
+    if "landmark_verdict" in quality:
+        own = {f"landmark_{key}": value for key, value in {**errors, "reason": "Why"}.items()}
+        headings = {"run": "Run", "landmark_verdict": "Verdict", **own}
+        yield Section("Your landmarks", [Table(compared, headings)])
+    about = (
+        "Each run's intensities are regressed on the reference's, cell by cell (Velando 2009). "
+        "With so many cells the tests of intercept 0 and slope 1 reject nearly every real run, "
+        "however well aligned, so the verdicts do not use them. Rank 1 has the smallest |Z|."
+    )
+    headings = {"run": "Run", "n_pairs": "Pairs", "pearson_r": "r"}
+    for name in ("intercept", "slope"):
+        headings |= {name: name.title(), f"{name}_z": "Z", f"{name}_p": "p", f"{name}_rank": "Rank"}
+    table = Table(compared.sort_values("slope_rank"), headings)
+    yield Section("Intensity regression", [Text(about), table], folded=True)
+    if len(repaired := quality[quality["repairs"] != ""]):
+        table = Table(repaired, {"run": "Run", "repairs": "What was changed on reading"})
+        yield Section("Repairs", [table], folded=True)
+
+
+def _diagnostics(result: Assessment) -> Iterator[Section]:
+    runs = sorted(
+        (run for run in result.runs.values() if run.status == "ok" and len(run.error.ions)),
+        key=lambda run: (
+            _WORST_FIRST.index(run.error.verdict),
+            -np.nan_to_num(run.error.residual_s),
+        ),
+    )
+    headings = {
+        "start_s": "From (s)",
+        "end_s": "To (s)",
+        "n_ions": "Ions",
+        "shift_s": "Shift left (s)",
+        "residual_s": "Error (s)",
+        "residual_upper_s": "At most (s)",
+        "verdict": "On these ions alone",
+    }
+    for position, run in enumerate(runs[:_MOST_DETAILED]):
+        panels = (plots.time_errors, plots.intensity_pairs, plots.residual_quantiles)
+        caption = (
+            f"Left: each ion's time error; the band is half a peak width "
+            f"({cell(run.error.peak_width_s / 2)} s) either way. Middle and right: the intensity "
+            "regression and its residuals."
+        )
+        drawings = [partial(panel, result, run.run) for panel in panels]
+        blocks: list[Block] = [
+            Text(run.error.reason),
+            Picture(caption, drawings, 3.0, widths=(1.8, 1, 1)),
+        ]
+        if len(run.error.sections):
+            blocks.append(Table(run.error.sections, headings))
+        yield Section(f"{run.run}: {run.error.verdict}", blocks, folded=position > 0)
+    if len(runs) > _MOST_DETAILED:
+        rest = f"Shown above are the {_MOST_DETAILED} worst. sections.csv and ions.csv cover all."
+        yield Section("Other runs", [Text(rest)])

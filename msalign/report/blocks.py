@@ -1,0 +1,110 @@
+"""The parts that a report is made of. All their text is plain; the template escapes it."""
+
+import base64
+import io
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from numbers import Integral, Real
+
+import pandas as pd
+
+from msalign._tasks import checkpoint
+
+Drawing = Callable[..., object]
+"""Called with the keyword `ax`."""
+
+
+@dataclass(frozen=True)
+class Text:
+    """A paragraph. `tone` is "", "lead", "aside" or "warning"."""
+
+    text: str
+    tone: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """The first `most` rows of a frame, with `headings` for the columns to show."""
+
+    frame: pd.DataFrame
+    headings: Mapping[str, str] = field(default_factory=dict)
+    most: int = 250
+
+    def columns(self) -> dict[str, str]:
+        return dict(self.headings) or {name: str(name) for name in self.frame.columns}
+
+    def kind(self, column: str) -> str:
+        if str(column).endswith("verdict"):
+            return "verdict"
+        return "number" if self.frame[column].dtype.kind in "iuf" else "text"
+
+    def rows(self) -> list[list[tuple[str, str]]]:
+        """Each cell's kind and text."""
+        shown = self.frame.head(self.most)
+        columns = [
+            [(self.kind(name), cell(value, name)) for value in shown[name]]
+            for name in self.columns()
+        ]
+        return [list(row) for row in zip(*columns, strict=True)]
+
+
+@dataclass(frozen=True)
+class Picture:
+    """Plots side by side with the given relative widths, or stacked on a shared x axis."""
+
+    caption: str
+    drawings: Sequence[Drawing]
+    height: float = 3.2
+    widths: Sequence[float] | None = None
+    stacked: bool = False
+
+    def png(self) -> str:
+        """The image in base64."""
+        from matplotlib.figure import Figure
+
+        checkpoint()
+        figure = Figure(figsize=(10, self.height), layout="constrained")
+        count = len(self.drawings)
+        if self.stacked:
+            grid = figure.subplots(count, 1, sharex=True, squeeze=False)
+        else:
+            grid = figure.subplots(1, count, width_ratios=self.widths, squeeze=False)
+        for draw, ax in zip(self.drawings, grid.flat, strict=True):
+            draw(ax=ax)
+            if self.stacked:
+                ax.label_outer()
+        image = io.BytesIO()
+        figure.savefig(image, format="png", dpi=120, metadata={"Software": None})
+        return base64.b64encode(image.getvalue()).decode()
+
+
+Block = Text | Table | Picture
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    blocks: Sequence[Block]
+    folded: bool = False
+
+
+def cell(value: object, column: object = "") -> str:
+    """A value as people read it: three significant digits, but m/z in full."""
+    if isinstance(value, list | tuple):
+        return ", ".join(cell(item, column) for item in value)
+    if pd.isna(value):
+        return "–"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, Integral):
+        return f"{int(value):,}"
+    if isinstance(value, Real):
+        number = float(value)
+        if str(column).endswith("mz"):
+            return f"{number:.4f}"
+        return f"{number:,.0f}" if 100 <= abs(number) < 1e7 else f"{number:.3g}"
+    return str(value)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -1,0 +1,69 @@
+"""Render blocks as HTML."""
+
+from collections.abc import Sequence
+from functools import cache
+from importlib import import_module
+from types import ModuleType
+
+import pandas as pd
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from msalign import __version__
+from msalign.data.result import Analysis, Result
+from msalign.report.blocks import Block, Section, Table, Text, cell
+
+
+def summary(result: Analysis) -> Section:
+    """The findings in short. Its first block is one sentence that sums them up."""
+    section: Section = _module(result).summary(result)
+    return section
+
+
+def report_html(result: Analysis) -> str:
+    """The whole page."""
+    first = summary(result)
+    sections = [*_module(result).details(result), _settings(result)]
+    page = _templates().get_template("page.html")
+    return page.render(first=first, sections=sections, version=__version__)
+
+
+def blocks_html(blocks: Sequence[Block]) -> str:
+    """A styled fragment for a notebook."""
+    return _templates().get_template("fragment.html").render(blocks=blocks)
+
+
+def summary_html(result: Analysis) -> str:
+    return blocks_html(summary(result).blocks)
+
+
+def result_html(result: Result) -> str:
+    return blocks_html([Text(repr(result).strip("<>")), Table(result.to_frame(), most=6)])
+
+
+def _module(result: Analysis) -> ModuleType:
+    return import_module(f"msalign.report.{result._REPORT}")
+
+
+def _settings(result: Analysis) -> Section:
+    given = {key: value for key, value in result.origin.options.items() if value not in (None, [])}
+    rows = [(key, cell(value, key), "option") for key, value in given.items()]
+    rows += [
+        (key, cell(value, key), "from the data")
+        for key, value in result.measured.items()
+        if key not in given and value is not None
+    ]
+    table = Table(pd.DataFrame(rows, columns=["Setting", "Value", "Source"]))
+    return Section("Settings", [table], folded=True)
+
+
+@cache
+def _templates() -> Environment:
+    templates = Environment(
+        loader=PackageLoader("msalign.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.tests["kind"] = lambda block, name: type(block).__name__ == name
+    return templates

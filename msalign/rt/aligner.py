@@ -1,0 +1,157 @@
+"""Take every run of a cohort to the reference: fit or carry a warp, then judge it."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from msalign._arrays import Floats
+from msalign.errors import InputError
+from msalign.io.files import PathLike
+from msalign.ions.survey import Survey
+from msalign.rt.cohort import Cohort
+from msalign.rt.fitting import Fitter
+from msalign.rt.landmarks import Landmarks
+from msalign.rt.matching import Candidates
+from msalign.rt.quality import Assessor, RunQuality
+from msalign.rt.template import Template
+from msalign.rt.verdict import TimeError
+from msalign.rt.warp import Warp
+
+Visitor = Callable[[Survey, Warp], None]
+"""Sees each run with its warp while the run is in memory."""
+
+
+class CohortAligner:
+    """Prepares the reference when built. `warps` and `qualities` fill as runs are processed."""
+
+    def __init__(
+        self,
+        cohort: Cohort,
+        reference: str,
+        *,
+        landmarks: PathLike | pd.DataFrame | None,
+        exclude_mz: Floats | None,
+        max_shift_s: float | None = None,
+        visit: Visitor | None = None,
+    ) -> None:
+        """With `exclude_mz` None nothing can be fitted, and runs are only judged."""
+        self.cohort, self.reference, self._visit = cohort, reference, visit
+        self.warps: dict[str, Warp] = {}
+        self._qualities: dict[str, RunQuality] = {}
+        loaded = cohort.each(lambda found: found, [reference], "Preparing the reference")
+        if not loaded:
+            raise InputError(f"The reference cannot be used. {cohort.failures[reference]}")
+        found = loaded[reference]
+        marks = None if landmarks is None else Landmarks.read(landmarks, found, cohort.sources)
+
+        def prepare() -> None:
+            self.template = Template.of(found)
+            self._assessor = Assessor(self.template, marks)
+            if exclude_mz is not None:
+                self._fitter = Fitter(self.template, exclude_mz, max_shift_s)
+
+        cohort.once(prepare, "Preparing the reference")
+
+    def fit(self, names: Sequence[str]) -> None:
+        self._process(self._fit, names, "Aligning runs")
+
+    def leave(self, names: Sequence[str]) -> None:
+        """Judge runs as they stand."""
+        self._process(lambda found: self._impose(found, {}, "none"), names, "Assessing runs")
+
+    def carry(self, qc: Sequence[str]) -> None:
+        """Give each other run the shifts of the QC runs around it, weighted by run order."""
+        order = {name: position for position, name in enumerate(self.cohort.sources)}
+        sound = [
+            name
+            for name in order
+            if name in qc
+            and name in self.warps
+            and (name == self.reference or self._qualities[name].error.verdict != "unknown")
+        ]
+        if not sound:
+            raise InputError(
+                "No QC run could be aligned to the reference, so there is no warp to carry. "
+                "Choose a QC run as the reference, or align every run on its own."
+            )
+        positions = [order[name] for name in sound]
+
+        def impose(found: Survey) -> None:
+            here = order[found.run.name]
+            shares = [np.interp(here, positions, row) for row in np.eye(len(sound))]
+            self._impose(found, dict(zip(sound, shares, strict=True)), "carried")
+
+        rest = [name for name in order if name not in qc and name != self.reference]
+        self._process(impose, rest, "Carrying the QC warps")
+
+    def qualities(self) -> dict[str, RunQuality]:
+        """Every run in order, the failed ones too."""
+        failed = {
+            name: RunQuality(
+                run=name,
+                status="failed",
+                error=TimeError("unknown", reason),
+                source=self.cohort.path(name),
+            )
+            for name, reason in self.cohort.failures.items()
+        }
+        return {name: failed.get(name) or self._qualities[name] for name in self.cohort.sources}
+
+    def measured(self) -> dict[str, object]:
+        found, window_s = self.template.survey, self.template.window_s
+        return {
+            "polarity": found.polarity,
+            "tolerance_ppm": found.tolerance.ppm,
+            "tolerance_da": found.tolerance.da,
+            "peak_width_s": found.width_s,
+            "search_window_s": window_s if np.isfinite(window_s) else None,
+        }
+
+    def _process(self, work: Callable[[Survey], None], names: Sequence[str], stage: str) -> None:
+        if self.reference in names:
+            self.cohort.hold(self.template.survey)
+        self.cohort.each(work, names, stage)
+
+    def _fit(self, found: Survey) -> None:
+        if found.run.name == self.reference:
+            self._impose(found, {}, "none")
+            return
+        pairs = Candidates.of(self.template, found)
+        fit = self._fitter.fit(found.run, pairs)
+
+        def unseen(rt: Floats, mz: Floats) -> Floats:
+            return fit.unseen(rt, np.where(np.isnan(mz), -1, self.template.fold_of(mz)))
+
+        self._finish(found, pairs, Warp(fit.grid, fit.aligned[-1]), fit.method, unseen)
+
+    def _impose(self, found: Survey, shares: Mapping[str, float], method: str) -> None:
+        """Use a mix of other runs' warps, which is no warp at all if there are none."""
+        used = [(self.warps[name], share) for name, share in shares.items() if share > 0]
+        grid = np.linspace(found.run.times[0], found.run.times[-1], 401 if used else 2)
+        warp = Warp(grid, grid + sum(share * (other(grid) - grid) for other, share in used))
+        pairs = Candidates.of(self.template, found)
+        self._finish(found, pairs, warp, method, lambda rt, _: warp(rt))
+
+    def _finish(
+        self,
+        found: Survey,
+        pairs: Candidates,
+        warp: Warp,
+        method: str,
+        unseen: Callable[[Floats, Floats], Floats],
+    ) -> None:
+        name = found.run.name
+        ppm, se = pairs.mz_shift(warp(pairs.rt))
+        warp = replace(warp, run=name, reference=self.reference, mz_shift_ppm=ppm)
+        quality = self._assessor.assess(found, pairs, warp, unseen)
+        quality = replace(quality, method=method, mz_shift_ppm=ppm, mz_shift_se_ppm=se)
+        if name == self.reference:
+            quality = replace(quality, status="reference")
+            if quality.error.verdict == "good":
+                reason = "This is the reference; the other runs are compared with it."
+                quality = replace(quality, error=replace(quality.error, reason=reason))
+        if self._visit is not None:
+            self._visit(found, warp)
+        self.warps[name], self._qualities[name] = warp, quality

@@ -1,0 +1,129 @@
+"""A set of runs, read a few at a time so that memory does not grow with their number."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import TypeVar
+
+from msalign._checks import check_choice, check_positive
+from msalign._tasks import Progress, run_tasks, thread_count
+from msalign.data import Run
+from msalign.data.run import POLARITIES
+from msalign.errors import Cancelled, FileError, InputError, MsalignError
+from msalign.io.runs import TimeUnit, read_run, run_name
+from msalign.io.sources import Source
+from msalign.ions.survey import Survey, survey
+from msalign.ions.tolerance import sample_scans
+from msalign.rt.reference import Sketch, central_run
+from msalign.rt.time_columns import SECONDS_PER
+
+Outcome = TypeVar("Outcome")
+
+_REFERENCE_CANDIDATES = 12
+_CACHED_POINTS = 20_000_000
+
+
+@dataclass(eq=False, kw_only=True)
+class Cohort:
+    """Named runs and how to read them. `failures` collects the reason for each that fails."""
+
+    sources: Mapping[str, Source]
+    polarity: str | None = None
+    tolerance_ppm: float | None = None
+    peak_width_s: float | None = None
+    time_unit: TimeUnit | None = None
+    threads: int | None = None
+    progress: Progress | None = None
+    failures: dict[str, str] = field(default_factory=dict)
+    _cache: dict[str, Survey] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        check_positive(self.tolerance_ppm, "tolerance_ppm")
+        check_positive(self.peak_width_s, "peak_width_s")
+        if self.polarity is not None:
+            check_choice(self.polarity, POLARITIES, "polarity")
+        if self.time_unit is not None:
+            check_choice(self.time_unit, SECONDS_PER, "time_unit")
+
+    def path(self, name: str) -> Path | None:
+        source = self.sources[name]
+        return source.source if isinstance(source, Run) else source.absolute()
+
+    def _name_of(self, given: object) -> str:
+        """The run that a name or a file name stands for."""
+        name = given.name if isinstance(given, Run) else str(given)
+        files = {run_name(path): key for key in self.sources if (path := self.path(key))}
+        name = name if name in self.sources else files.get(run_name(name), name)
+        check_choice(name, self.sources, "reference")
+        return name
+
+    def each(
+        self, work: Callable[[Survey], Outcome], names: Sequence[str], stage: str
+    ) -> dict[str, Outcome]:
+        """Apply `work` to each run that can be read."""
+
+        def guarded(name: str) -> list[Outcome]:
+            try:
+                return [work(self._survey(name))]
+            except Cancelled:
+                raise
+            except FileError as error:
+                self.failures[name] = f"{Path(error.path).name}: {error.problem}"
+            except MsalignError as error:
+                self.failures[name] = f"{name}: {error}"
+            except MemoryError:
+                self.failures[name] = f"{name}: there is not enough memory. Use fewer threads."
+            return []
+
+        names = [name for name in names if name not in self.failures]
+        done = run_tasks(guarded, names, stage=stage, threads=self.threads, progress=self.progress)
+        return {name: one[0] for name, one in zip(names, done, strict=True) if one}
+
+    def once(self, work: Callable[[], None], stage: str) -> None:
+        """Run one step so that it reports progress and can be cancelled."""
+        run_tasks(lambda _: work(), [None], stage=stage, threads=1, progress=self.progress)
+
+    def hold(self, found: Survey) -> None:
+        """Keep a run in memory until it is next asked for."""
+        self._cache[found.run.name] = found
+
+    def reference(self, name: str | None, candidates: Sequence[str]) -> str:
+        """Read the named reference or choose one, and hold the other runs to its polarity."""
+        if name is None:
+            first = [candidates[k] for k in sample_scans(len(candidates), _REFERENCE_CANDIDATES)]
+        else:
+            name = self._name_of(name)
+            # The other threads would idle while the reference is read.
+            first = list(dict.fromkeys([name, *candidates]))[: thread_count(self.threads)]
+
+        def sketch(found: Survey) -> tuple[Sketch, str | None]:
+            if found.run.name == name or len(found.run.mz) * len(first) <= _CACHED_POINTS:
+                self.hold(found)
+            return Sketch.of(found), found.polarity
+
+        sketches = self.each(sketch, first, "Reading runs")
+        if name is None and not sketches:
+            sketches = self.each(sketch, candidates, "Reading runs")
+        if name in self.failures:
+            raise InputError(f"The reference cannot be used. {self.failures[name]}")
+        if not sketches:
+            raise InputError(f"None of the runs can be used. {self.failures[candidates[0]]}")
+        name = name or central_run({key: value[0] for key, value in sketches.items()})
+        self.polarity = self.polarity or sketches[name][1]
+        return name
+
+    def _survey(self, name: str) -> Survey:
+        cached = self._cache.pop(name, None)
+        if cached is not None and (
+            cached.polarity is None or self.polarity in (None, cached.polarity)
+        ):
+            return cached
+        run = self.sources[name]
+        if not isinstance(run, Run):
+            run = read_run(run, name=name, time_unit=self.time_unit)
+        return survey(
+            run if run.name == name else replace(run, name=name),
+            polarity=self.polarity,
+            tolerance_ppm=self.tolerance_ppm,
+            peak_width_s=self.peak_width_s,
+        )

@@ -1,0 +1,89 @@
+"""The user's own landmarks: identified peptides or spiked standards."""
+
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from msalign._arrays import Floats
+from msalign._checks import listing
+from msalign.io.files import PathLike
+from msalign.io.table import as_table
+from msalign.ions.survey import Survey
+from msalign.rt.time_columns import MZ_COLUMNS, RUN_COLUMNS, find_time_column, read_times
+from msalign.rt.verdict import TimeError, judge
+from msalign.rt.warp import run_names
+
+Aligner = Callable[[Floats, Floats], Floats]
+"""Takes ions' times and m/z values (NaN if unknown), and gives their aligned times."""
+
+_NAME_COLUMNS = (
+    "landmark", "modified sequence", "sequence", "peptide", "compound", "name", "id",
+)  # fmt: skip
+_SEARCH_WIDTHS = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Landmarks:
+    """Rows of mz and rt_reference; with `run` and `rt` too, unless they must be found by m/z."""
+
+    frame: pd.DataFrame
+
+    @classmethod
+    def read(
+        cls, source: PathLike | pd.DataFrame, reference: Survey, runs: Collection[str]
+    ) -> "Landmarks":
+        table = as_table(source)
+        end_s = reference.run.times[-1]
+        mz_column = table.find(*MZ_COLUMNS)
+        mz = table.numbers(mz_column) if mz_column else np.full(len(table), np.nan)
+        if table.find(*RUN_COLUMNS) is None:
+            table.require("run or m/z", "run", *MZ_COLUMNS[:2], *filter(None, [mz_column]))
+            timed = find_time_column(table) is not None
+            near = read_times(table, None, None, end_s)[0] if timed else np.full(len(mz), np.nan)
+            found = _apexes(reference, mz, near, lambda rt, _: rt)
+            return cls(pd.DataFrame({"mz": mz, "rt_reference": found}).dropna())
+
+        rt, unit_s = read_times(table, None, None, end_s)
+        frame = pd.DataFrame({"run": run_names(table, runs), "mz": mz, "rt": rt})
+        if not frame["run"].isin(runs).any():
+            raise table.error(f"it names none of the runs, which are {listing(runs)}.")
+        if given := table.find("rt reference"):
+            frame["rt_reference"] = table.numbers(given) * unit_s
+            return cls(frame.dropna(subset=["rt", "rt_reference"]))
+        name = table.find(*_NAME_COLUMNS) or mz_column or table.require("name", *_NAME_COLUMNS)
+        frame["name"] = table.frame[name]
+        frame = frame[frame["name"] != ""].dropna(subset="rt")
+        frame = frame.groupby(["run", "name"], as_index=False).median()
+        own = frame[frame["run"] == reference.run.name].set_index("name")
+        if own.empty:
+            raise table.error(
+                f"it has no row for the reference, {reference.run.name!r}. "
+                "Add its landmarks, or name another reference."
+            )
+        frame["rt_reference"] = frame["name"].map(own["rt"])
+        frame["mz"] = frame["name"].map(own["mz"])
+        return cls(frame.dropna(subset="rt_reference"))
+
+    def judge(self, found: Survey, align: Aligner, mz_factor: float, width_s: float) -> TimeError:
+        if "run" in self.frame:
+            ions = self.frame[self.frame["run"] == found.run.name]
+        else:
+            mz, near = self.frame["mz"].to_numpy(), self.frame["rt_reference"].to_numpy()
+            ions = self.frame.assign(rt=_apexes(found, mz / mz_factor, near, align))
+        expected = ions["rt_reference"].to_numpy()
+        ions = ions.dropna(subset="rt")[["mz", "rt", "rt_reference"]]
+        aligned = align(ions["rt"].to_numpy(), ions["mz"].to_numpy())
+        return judge(ions.assign(error_s=aligned - ions["rt_reference"]), expected, width_s)
+
+
+def _apexes(found: Survey, mz: Floats, near: Floats, align: Aligner) -> Floats:
+    """The time of the tallest peak at each m/z, within a wide window around `near` if given."""
+    times = np.full(len(mz), np.nan)
+    for k, reach in enumerate(found.tolerance.at(mz)):
+        peaks = found.peaks[np.abs(found.peaks.mz - mz[k]) <= reach]
+        far = np.abs(align(peaks.rt, peaks.mz) - near[k]) > _SEARCH_WIDTHS * found.width_s
+        if not far.all():
+            times[k] = peaks.rt[np.argmax(np.where(far, 0, peaks.height))]
+    return times

@@ -1,0 +1,146 @@
+"""Judge one run against the reference."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from msalign._arrays import Floats
+from msalign.ions.maps import spectra_at
+from msalign.ions.survey import Survey
+from msalign.ions.tolerance import sample_scans
+from msalign.rt.intensity import IntensityFit, fit_intensities
+from msalign.rt.landmarks import Aligner, Landmarks
+from msalign.rt.matching import Candidates
+from msalign.rt.template import Template
+from msalign.rt.verdict import TimeError, judge
+from msalign.rt.warp import Warp
+
+_LEAST_SHARED = 0.25
+_LEAST_FOUND = 0.2
+_BLANK_RATIO = 30.0
+_MOST_CELLS = 3_000_000  # Of the time x m/z matrices in the intensity regression.
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class RunQuality:
+    """All that is known about one run's alignment.
+
+    Attributes
+    ----------
+    status
+        "reference", "ok" or "failed". A failed run's reason is in `error.reason`.
+    method
+        The last stage that was kept: "none", "dtw", "ions", or "carried" from QC runs.
+    error, unaligned
+        On ions that the fit did not see, after alignment and before it.
+    landmarks
+        On the user's landmarks, if any were given.
+    times, tic
+        The total ion current, at the run's own times.
+    """
+
+    run: str
+    status: str
+    error: TimeError
+    source: Path | None = None
+    method: str = "none"
+    unaligned: TimeError | None = None
+    landmarks: TimeError | None = None
+    intensity: IntensityFit = field(default_factory=IntensityFit)
+    shared: float = np.nan
+    mz_shift_ppm: float = np.nan
+    mz_shift_se_ppm: float = np.nan
+    repairs: Mapping[str, int] = field(default_factory=dict)
+    times: Floats = field(default_factory=lambda: np.empty(0), repr=False)
+    tic: Floats = field(default_factory=lambda: np.empty(0), repr=False)
+
+    def columns(self) -> dict[str, object]:
+        own = self.landmarks.columns() if self.landmarks else {}
+        error = self.error.columns()
+        reason = error.pop("reason")
+        return {
+            "run": self.run,
+            **error,
+            "peak_width_s": self.error.peak_width_s,
+            "unaligned_s": self.unaligned.residual_s if self.unaligned else np.nan,
+            "shared": self.shared,
+            "mz_shift_ppm": self.mz_shift_ppm,
+            "mz_shift_se_ppm": self.mz_shift_se_ppm,
+            "status": self.status,
+            "method": self.method,
+            "reason": reason,
+            **{f"landmark_{name}": value for name, value in own.items()},
+            **self.intensity.columns(),
+            "repairs": "; ".join(f"{count:,} {what}" for what, count in self.repairs.items()),
+        }
+
+
+class Assessor:
+    """Holds what the reference contributes to each run's assessment."""
+
+    def __init__(self, template: Template, landmarks: Landmarks | None) -> None:
+        run = template.survey.run
+        self._template, self._landmarks = template, landmarks
+        self._times = run.times[sample_scans(len(run), _MOST_CELLS // len(template.edges))]
+        self._spectra = spectra_at(run, self._times, template.edges)
+
+    def assess(self, found: Survey, pairs: Candidates, warp: Warp, align: Aligner) -> RunQuality:
+        """`align` must place each ion without having seen it; `warp` is the final fit."""
+        template, run = self._template, found.run
+        error, rows = self._time_error(pairs, align)
+        error = _unless_unlike(error, pairs, rows)
+        spectra = spectra_at(run, warp.inverse()(self._times), template.edges / warp.mz_factor)
+        width_s = template.survey.width_s
+        return RunQuality(
+            run=run.name,
+            status="ok",
+            source=run.source,
+            error=error,
+            unaligned=self._time_error(pairs, lambda rt, _: rt)[0] if len(error.ions) else None,
+            landmarks=self._landmarks.judge(found, align, warp.mz_factor, width_s)
+            if self._landmarks
+            else None,
+            intensity=fit_intensities(self._spectra, spectra),
+            shared=pairs.shared,
+            repairs=run.repairs,
+            times=run.times,
+            tic=run.tic(),
+        )
+
+    def _time_error(self, pairs: Candidates, align: Aligner) -> tuple[TimeError, np.ndarray]:
+        template, rows = self._template, pairs.witness_pairs
+        errors = align(pairs.rt[rows], pairs.mz[rows]) - pairs.rt_reference[rows]
+        inside = np.abs(errors) < template.window_s
+        rows = rows[inside]
+        ions = {name: getattr(pairs, name)[rows] for name in ("mz", "rt", "rt_reference")}
+        expected = template.ions.peaks.rt[template.witnesses]
+        frame = pd.DataFrame({**ions, "error_s": errors[inside]})
+        return judge(frame, expected, template.survey.width_s), rows
+
+
+def _unless_unlike(error: TimeError, pairs: Candidates, rows: np.ndarray) -> TimeError:
+    """Withhold a verdict that would rest on a few contaminants or on carry-over."""
+    if pairs.shared < _LEAST_SHARED and len(pairs.template.ions.peaks):
+        reason = (
+            f"This run and the reference share only {pairs.shared:.0%} of their strong ions. "
+            "One may be a blank or another kind of sample."
+        )
+        return TimeError("unknown", reason, peak_width_s=error.peak_width_s)
+    if error.verdict == "unknown":
+        return error
+    level = float(np.exp(np.median(pairs.log_ratio[rows])))
+    found = len(rows) / len(pairs.template.witnesses)
+    if not 1 / _BLANK_RATIO < level < _BLANK_RATIO:
+        which = "This run" if level < 1 else "The reference"
+        reason = (
+            f"{which} is {max(level, 1 / level):.0f} times weaker than the other, "
+            "like a blank with carry-over."
+        )
+    elif found < _LEAST_FOUND and error.verdict != "poor":
+        reason = f"Only {found:.0%} of the reference's ions were found anywhere near their place."
+    else:
+        return error
+    return replace(error, verdict="unknown", reason=reason)

@@ -1,0 +1,231 @@
+"""The map from one run's time and m/z to the reference's."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import KW_ONLY, dataclass, replace
+from pathlib import Path, PureWindowsPath
+from typing import overload
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from msalign._arrays import Floats
+from msalign._checks import check_choice, check_finite, frozen, listing, sealed
+from msalign.data import Run
+from msalign.data.result import Result
+from msalign.errors import FileError, InputError
+from msalign.io.documents import read_document, write_document
+from msalign.io.files import PathLike, as_path, atomic_write
+from msalign.io.rewrite import rewrite_mzml
+from msalign.io.runs import run_name
+from msalign.io.table import Table, as_table
+from msalign.rt.time_columns import MZ_COLUMNS, RUN_COLUMNS, read_times
+
+_VERSION = 1
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Warp(Result):
+    """A strictly increasing map from a run's seconds to the reference's. Call it on times.
+
+    It is linear between its closely spaced knots, and keeps the last shift beyond them.
+
+    Attributes
+    ----------
+    mz_shift_ppm
+        How much higher the run reads m/z than the reference. Applying the warp takes it out.
+
+    Examples
+    --------
+    >>> warp = Warp([0, 100], [10, 120])
+    >>> warp([50, 200]).tolist(), warp.inverse()([65]).tolist()
+    ([65.0, 220.0], [50.0])
+    """
+
+    rt: Floats
+    rt_aligned: Floats
+    _: KW_ONLY
+    run: str = "run"
+    reference: str = "reference"
+    mz_shift_ppm: float = 0.0
+
+    _PLOT = "warp_curves"
+
+    def __post_init__(self) -> None:
+        for name in ("rt", "rt_aligned"):
+            knots = frozen(getattr(self, name), "f8", name)
+            check_finite(knots, name)
+            if len(knots) < 2 or len(knots) != len(self.rt) or (np.diff(knots) <= 0).any():
+                raise InputError("A warp needs two or more pairs of strictly increasing times.")
+            object.__setattr__(self, name, knots)
+        if not abs(self.mz_shift_ppm) < 1e5:
+            raise InputError(f"mz_shift_ppm cannot be {self.mz_shift_ppm}.")
+
+    def __call__(self, rt: ArrayLike) -> Floats:
+        times = np.asarray(rt, np.float64)
+        return times + np.interp(times, self.rt, self.rt_aligned - self.rt)
+
+    def __repr__(self) -> str:
+        shifts = self.rt_aligned - self.rt
+        return (
+            f"<Warp {self.run!r} to {self.reference!r}: {shifts.min():+.1f} to "
+            f"{shifts.max():+.1f} s, m/z drift {self.mz_shift_ppm:+.2f} ppm>"
+        )
+
+    @property
+    def mz_factor(self) -> float:
+        """What the run's m/z values are multiplied by."""
+        return 1 / (1 + 1e-6 * self.mz_shift_ppm)
+
+    def inverse(self) -> "Warp":
+        """The map from the reference back to the run."""
+        ppm = 1e6 * (self.mz_factor - 1)
+        return Warp(
+            self.rt_aligned, self.rt, run=self.reference, reference=self.run, mz_shift_ppm=ppm
+        )
+
+    @overload
+    def apply(self, data: Run) -> Run: ...
+    @overload
+    def apply(
+        self,
+        data: pd.DataFrame | PathLike,
+        *,
+        rt_column: str | None = None,
+        time_unit: str | None = None,
+    ) -> pd.DataFrame: ...
+    def apply(
+        self,
+        data: Run | pd.DataFrame | PathLike,
+        *,
+        rt_column: str | None = None,
+        time_unit: str | None = None,
+    ) -> Run | pd.DataFrame:
+        """Align a run, or a table of this run's times as `apply_warps` does."""
+        if isinstance(data, Run):
+            return replace(data, times=self(data.times), mz=sealed(data.mz * self.mz_factor))
+        table = as_table(data)
+        everything = np.ones(len(table), bool)
+        return _aligned_table(data, table, [(self, everything)], rt_column, time_unit)
+
+    def write_mzml(self, source: PathLike, path: PathLike, *, time_unit: str | None = None) -> None:
+        """Write the run file `source` as aligned mzML, with all its scans, MS2 included."""
+        rewrite_mzml(source, path, time_map=self, mz_factor=self.mz_factor, time_unit=time_unit)
+
+    def write_trafoxml(self, path: PathLike) -> None:
+        """Write the time map for OpenMS."""
+        # An outer knot on each side makes OpenMS's linear extrapolation keep the last shift.
+        times = np.concatenate([self.rt[:1] - 1, self.rt, self.rt[-1:] + 1])
+        pairs = zip(times.tolist(), self(times).tolist(), strict=True)
+        lines = [
+            '<?xml version="1.0" encoding="UTF-8"?>',
+            '<TrafoXML version="1.0">',
+            '\t<Transformation name="interpolated">',
+            '\t\t<Param type="string" name="interpolation_type" value="linear"/>',
+            '\t\t<Param type="string" name="extrapolation_type" value="four-point-linear"/>',
+            f'\t\t<Pairs count="{len(times)}">',
+            *(f'\t\t\t<Pair from="{before}" to="{after}"/>' for before, after in pairs),
+            "\t\t</Pairs>",
+            "\t</Transformation>",
+            "</TrafoXML>\n",
+        ]
+        with atomic_write(path) as stream:
+            stream.write("\n".join(lines).encode())
+
+    def to_frame(self) -> pd.DataFrame:
+        """The knots: run, rt, rt_aligned."""
+        return pd.DataFrame({"run": self.run, "rt": self.rt, "rt_aligned": self.rt_aligned})
+
+    def save(self, path: PathLike) -> Path:
+        """Write the warp as JSON, exactly."""
+        save_warps([self], path)
+        return as_path(path)
+
+    @staticmethod
+    def load(path: PathLike, *, run: str | None = None) -> "Warp":
+        """Read a saved warp. `run` picks one from a file that holds several."""
+        warps = load_warps(path)
+        if run is None and len(warps) == 1:
+            return next(iter(warps.values()))
+        check_choice(run, warps, "run")
+        return warps[str(run)]
+
+
+def save_warps(warps: Iterable[Warp], path: PathLike) -> None:
+    entries = [
+        {**vars(warp), "rt": warp.rt.tolist(), "rt_aligned": warp.rt_aligned.tolist()}
+        for warp in warps
+    ]
+    write_document(path, "warps", _VERSION, {"warps": entries})
+
+
+def load_warps(path: PathLike) -> dict[str, Warp]:
+    """Read warps by run name, from a saved file or from the folder of a saved alignment."""
+    path = as_path(path)
+    if path.is_dir():
+        path /= "warps.json"
+    document = read_document(path, "warps", _VERSION)
+    try:
+        return {entry["run"]: Warp(**entry) for entry in document["warps"]}
+    except (KeyError, TypeError, InputError) as error:
+        raise FileError(path, f"its warps are damaged ({error}). Save them again.") from None
+
+
+def apply_warps(
+    warps: Mapping[str, Warp],
+    table: pd.DataFrame | PathLike,
+    *,
+    run_column: str | None = None,
+    rt_column: str | None = None,
+    time_unit: str | None = None,
+) -> pd.DataFrame:
+    """A copy of a table with `rt_aligned` added, and `mz_aligned` if it has an m/z column.
+
+    Parameters
+    ----------
+    run_column, rt_column
+        Found by their usual names unless given. Runs may be named by their files.
+    time_unit
+        "s", "min" or "ms", if the column's name does not say. `rt_aligned` has the same unit.
+    """
+    parsed = as_table(table)
+    names = run_names(parsed, warps, run_column)
+    if unknown := sorted(set(names) - set(warps)):
+        raise parsed.error(
+            f"there is no warp for {listing(unknown)}, only for {listing(warps)}. "
+            "Align those runs too, or remove their rows."
+        )
+    groups = [(warp, (names == name).to_numpy()) for name, warp in warps.items()]
+    return _aligned_table(table, parsed, groups, rt_column, time_unit)
+
+
+def run_names(table: Table, known: Iterable[str], column: str | None = None) -> pd.Series:
+    """A table's run column, with file names and paths reduced to the names of known runs."""
+    cells = table.frame[table.require("run", *([column] if column else RUN_COLUMNS))]
+    names = set(known)
+
+    def name(cell: str) -> str:
+        file = PureWindowsPath(cell)
+        return next((n for n in (cell, run_name(file.name), file.stem) if n in names), cell)
+
+    return cells.map({cell: name(cell) for cell in cells.unique()})
+
+
+def _aligned_table(
+    source: object,
+    table: Table,
+    groups: list[tuple[Warp, np.ndarray]],
+    rt_column: str | None,
+    time_unit: str | None,
+) -> pd.DataFrame:
+    times, unit_s = read_times(table, rt_column, time_unit, max(w.rt[-1] for w, _ in groups))
+    factors = np.ones(len(table))
+    for warp, rows in groups:
+        times[rows], factors[rows] = warp(times[rows]), warp.mz_factor
+    added = {"rt_aligned": times / unit_s}
+    if mz := table.find(*MZ_COLUMNS):
+        added["mz_aligned"] = table.numbers(mz) * factors
+    frame = source if isinstance(source, pd.DataFrame) else table.frame
+    if taken := [name for name in added if name in frame.columns]:
+        raise table.error(f"it already has {listing(taken)}. Rename or remove that first.")
+    return frame.assign(**added)

@@ -1,0 +1,1 @@
+"""The steps of each analysis, written once for the command line and the guides."""

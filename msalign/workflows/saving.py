@@ -1,0 +1,146 @@
+"""Write an analysis to a folder, whole or not at all."""
+
+import hashlib
+import json
+import secrets
+import shutil
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from msalign import __version__
+from msalign._tasks import checkpoint
+from msalign.data.result import Analysis
+from msalign.errors import FileError
+from msalign.io.documents import write_document
+from msalign.io.files import PathLike, as_path, atomic_write, check_not_source
+from msalign.io.table import write_csv
+from msalign.report.page import report_html
+
+_PROVENANCE = "provenance.json"
+_VERSION = 1
+
+
+def save(
+    result: Analysis,
+    path: PathLike,
+    subfolders: Mapping[str, Callable[[Path], object]] | None = None,
+) -> Path:
+    """Write everything beside the folder's content first, and move it in only when all is there.
+
+    Files that an earlier run of the same command left, and that nobody has changed since, are
+    removed. Any other file stays.
+    """
+    folder = as_path(path)
+    with _staging(folder) as stage:
+        for name, table in result.tables().items():
+            write_csv(table, stage / f"{name}.csv")
+        result._write_files(stage)
+        for name, write in (subfolders or {}).items():
+            write(stage / name)
+        with atomic_write(stage / "report.html") as stream:
+            stream.write(report_html(result).encode(errors="replace"))
+        files = sorted(file for file in stage.rglob("*") if file.is_file())
+        outputs = {file.relative_to(stage).as_posix(): sha256(file) for file in files}
+        record = {
+            "msalign_version": __version__,
+            "command": result._COMMAND,
+            "options": dict(result.origin.options),
+            "seed": result.origin.options.get("seed"),
+            "measured": dict(result.measured),
+            "inputs": [{"path": file, "sha256": sha256(file)} for file in result.origin.inputs],
+            "outputs": outputs,
+        }
+        write_document(stage / _PROVENANCE, "provenance", _VERSION, record)
+        for name in outputs:
+            if (folder / name).is_dir():
+                raise FileError(folder / name, "this is a folder. Move it, or save elsewhere.")
+            if (folder / name).exists():
+                for source in result.origin.inputs:
+                    check_not_source(folder / name, source)
+        stale = _leftovers(folder, result._COMMAND, outputs)
+        checkpoint()
+        _publish(stage, folder, [*outputs, _PROVENANCE], stale)
+    return folder
+
+
+def check_writable(path: PathLike) -> None:
+    """Fail now, not after the work, if results cannot go to this folder."""
+    with _staging(as_path(path)):
+        pass
+
+
+def sha256(path: Path) -> str | None:
+    """The file's hash, or None if it cannot be read."""
+    digest = hashlib.sha256()
+    try:
+        with path.open("rb") as stream:
+            while chunk := stream.read(1 << 22):
+                checkpoint()
+                digest.update(chunk)
+    except OSError:
+        return None
+    return digest.hexdigest()
+
+
+@contextmanager
+def _staging(folder: Path) -> Iterator[Path]:
+    """A hidden, temporary folder on the same disk as `folder`, which may not exist yet."""
+    stage = None
+    try:
+        home = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+        if not home.is_dir():
+            raise FileError(home, "this is a file. Give a folder for the results.")
+        stage = home / f".msalign-{secrets.token_hex(6)}.partial"
+        stage.mkdir()
+        yield stage
+    except FileError as error:
+        if stage is None or stage not in Path(error.path).parents:
+            raise
+        raise FileError(folder / Path(error.path).relative_to(stage), error.problem) from None
+    except OSError as error:
+        raise FileError(
+            folder,
+            f"results cannot be written here ({error.strerror or error}). Check that the folder is "
+            "writable and has room, and that no other program has its files open.",
+        ) from None
+    finally:
+        if stage is not None:
+            shutil.rmtree(stage, ignore_errors=True)
+
+
+def _leftovers(folder: Path, command: str, outputs: Mapping[str, object]) -> list[str]:
+    with suppress(OSError, ValueError, LookupError, TypeError, AttributeError):
+        earlier = json.loads((folder / _PROVENANCE).read_bytes())
+        if earlier["command"] == command:
+            return [
+                name
+                for name, digest in earlier["outputs"].items()
+                if name not in outputs
+                and folder.resolve() in (folder / name).resolve().parents
+                and digest
+                and sha256(folder / name) == digest
+            ]
+    return []
+
+
+def _publish(stage: Path, folder: Path, names: list[str], stale: list[str]) -> None:
+    """Move the staged files in. If one move fails, say on a file open in Excel, undo them all."""
+    if not folder.exists():
+        folder.parent.mkdir(parents=True, exist_ok=True)
+        stage.rename(folder)
+        return
+    # provenance.json leaves first and comes last, so its presence marks a complete folder.
+    old = [name for name in [*reversed(names), *stale] if (folder / name).exists()]
+    moves = [(folder / name, stage / ".earlier" / name) for name in old]
+    moves += [(stage / name, folder / name) for name in names]
+    done = []
+    try:
+        for source, target in moves:
+            target.parent.mkdir(parents=True, exist_ok=True)
+            source.replace(target)
+            done.append((source, target))
+    except BaseException:
+        for source, target in reversed(done):
+            target.replace(source)
+        raise
