@@ -20,8 +20,8 @@ def with_msalign(files):
     return len(msalign.align_runs(files, reference=files[0].name, threads=1).warps)
 
 
-def mass_traces(file):
-    """A feature for each mass trace. Splitting traces into peaks would cost pyOpenMS more."""
+def mass_traces(file, split):
+    """A feature for each mass trace, or for each of its elution peaks."""
     reader, run = oms.MzMLFile(), oms.MSExperiment()
     options = reader.getOptions()
     options.setMSLevels([1])
@@ -30,28 +30,34 @@ def mass_traces(file):
     detector = oms.MassTraceDetection()
     detector.setLogType(oms.LogType.NONE)
     features = oms.FeatureMap()
-    for trace in detector.run(run, 0):
+    traces = detector.run(run, 0)
+    for trace in oms.ElutionPeakDetection().detectPeaks(traces) if split else traces:
         feature = oms.Feature()
         feature.setMZ(trace.getCentroidMZ())
         feature.setRT(trace.getCentroidRT())
-        feature.setIntensity(trace.getIntensity(False))
+        feature.setIntensity(trace.computePeakArea())
         features.push_back(feature)
+    features.setUniqueIds()
     features.updateRanges()
     return features
 
 
-def with_pyopenms(files):
-    reference, *others = map(mass_traces, files)
+def with_pyopenms(files, split=False):
+    reference, *others = (mass_traces(file, split) for file in files)
     aligner = oms.MapAlignmentAlgorithmPoseClustering()
     aligner.setReference(reference)
     for features in others:
-        aligner.align(features, oms.TransformationDescription())
+        aligner.align(features)
     return 1 + len(others)
 
 
-@pytest.mark.parametrize("align", [with_msalign, with_pyopenms])
+def with_pyopenms_peaks(files):
+    return with_pyopenms(files, split=True)
+
+
+@pytest.mark.parametrize("align", [with_msalign, with_pyopenms, with_pyopenms_peaks])
 @pytest.mark.parametrize("name", SETS)
 def test_read_and_align(benchmark, data, name, align):
     benchmark.group = f"read and align lcms-{name}"
     files = sorted(data.glob(SETS[name]))
-    assert benchmark.pedantic(align, (files,), rounds=5, warmup_rounds=1) == len(files)
+    assert benchmark.pedantic(align, (files,), rounds=9, warmup_rounds=1) == len(files)

@@ -1,12 +1,14 @@
 """Threads, progress and cancellation for long work."""
 
 import os
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from contextvars import ContextVar
+from functools import cache
 from typing import TypeVar
 
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from msalign.errors import Cancelled, InputError
 
@@ -61,7 +63,7 @@ def run_tasks(
     stop = bytearray(1)
     pool = ThreadPoolExecutor(thread_count(threads), "msalign", _stop.set, (stop,))
     # One BLAS thread a task: no oversubscription, and sums that do not depend on the core count.
-    with threadpool_limits(1, "blas"):
+    with _blas("scipy.linalg" in sys.modules).limit(limits=1):
         try:
             futures = [pool.submit(work, item) for item in items]
             pending = set(futures)
@@ -77,6 +79,12 @@ def run_tasks(
         finally:
             stop[0] = 1
             pool.shutdown(cancel_futures=True)
+
+
+@cache
+def _blas(scipy_loaded: bool) -> ThreadpoolController:
+    """Finding the libraries is slow, so it is done again only once SciPy has brought its own."""
+    return ThreadpoolController().select(user_api="blas")
 
 
 def chunks(count: int, size: int) -> Iterator[slice]:

@@ -14,7 +14,7 @@ def merge_cycles(run: Run) -> Run:
     if len(run) < 20 * _LONGEST_CYCLE:
         return run
     lags = np.arange(_LONGEST_CYCLE + 2)
-    scans = sample_scans(len(run) - lags[-1], 150)[:, None] + lags
+    scans = sample_scans(len(run) - lags[-1], 100)[:, None] + lags
     spectra = spectra_at(run, run.times[scans.ravel()], nominal_edges(run))
     spectra = np.sqrt(spectra).reshape(*scans.shape, -1)
     steps = (spectra[:, lag] - spectra[:, 0] for lag in lags)

@@ -53,7 +53,10 @@ class Landmarks:
             frame["rt_reference"] = table.numbers(given) * unit_s
             return cls(frame.dropna(subset=["rt", "rt_reference"]))
         name = table.find(*_NAME_COLUMNS) or mz_column or table.require("name", *_NAME_COLUMNS)
-        frame["name"] = table.frame[name]
+        typed = table.frame[name].str.normalize("NFKC").str.rstrip(".")
+        # Case is ignored unless one run tells two names apart by it, as for modified residues.
+        spellings = typed.groupby([frame["run"], typed.str.casefold()]).nunique()
+        frame["name"] = typed if (spellings > 1).any() else typed.str.casefold()
         frame = frame[frame["name"] != ""].dropna(subset="rt")
         frame = frame.groupby(["run", "name"], as_index=False).median()
         own = frame[frame["run"] == reference.run.name].set_index("name")

@@ -86,13 +86,15 @@ class Candidates:
     def mz_shift(self, aligned: Floats) -> tuple[float, float]:
         """The run's m/z error against the reference and its standard error, in ppm.
 
-        A 10 % trimmed mean; at low resolution a plain one, as trimming biases rounded values.
+        A 10 % trimmed mean over isotope families: rounded m/z values would pin a median to zero.
         """
         pairs = self.match(aligned, np.ones(len(aligned), bool))
-        if len(pairs) < 3 or self.shared < 0.05:
+        family = np.unique(self.template.family[self.a[pairs]], return_inverse=True)[1]
+        if family.max(initial=0) < 2 or self.shared < 0.05:
             return 0.0, np.nan
-        ppm = np.sort(1e6 * (self.ions.peaks.mz[self.b[pairs]] / self.mz[pairs] - 1))
-        cut = 0 if self.template.survey.tolerance.da else len(ppm) // 10
+        ppm = 1e6 * (self.ions.peaks.mz[self.b[pairs]] / self.mz[pairs] - 1)
+        ppm = np.sort(np.bincount(family, ppm) / np.bincount(family))
+        cut = len(ppm) // 10
         kept = ppm[cut : len(ppm) - cut]
         error = np.clip(ppm, kept[0], kept[-1]).std(ddof=1) * np.sqrt(len(ppm)) / len(kept)
         return float(kept.mean()), float(error)

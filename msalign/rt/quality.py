@@ -91,6 +91,8 @@ class Assessor:
         """`align` must place each ion without having seen it; `warp` is the final fit."""
         template, run = self._template, found.run
         error, rows = self._time_error(pairs, align)
+        moved = not np.array_equal(warp.rt, warp.rt_aligned)
+        unaligned = self._time_error(pairs, lambda rt, _: rt)[0] if moved else error
         error = _unless_unlike(error, pairs, rows)
         spectra = spectra_at(run, warp.inverse()(self._times), template.edges / warp.mz_factor)
         width_s = template.survey.width_s
@@ -99,7 +101,7 @@ class Assessor:
             status="ok",
             source=run.source,
             error=error,
-            unaligned=self._time_error(pairs, lambda rt, _: rt)[0] if len(error.ions) else None,
+            unaligned=unaligned if len(error.ions) else None,
             landmarks=self._landmarks.judge(found, align, warp.mz_factor, width_s)
             if self._landmarks
             else None,

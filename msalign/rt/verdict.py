@@ -139,7 +139,9 @@ def _sections(times: Floats, errors: Floats, expected: Floats, width_s: float) -
 def _local_flaw(times: Floats, errors: Floats, sections: pd.DataFrame, width_s: float) -> str:
     """A stretch of the gradient that the overall median hides, in words, or nothing."""
     size = min(max(7, len(errors) // 30), len(errors))
-    low, middle, high = np.quantile(sliding_window_view(errors, size), [1 / 3, 0.5, 2 / 3], axis=1)
+    low, middle, high = np.sort(sliding_window_view(errors, size)).T[
+        [size // 3, size // 2, -1 - size // 3]
+    ]
     # Two thirds of neighbouring ions must be off the same way, which wrong matches seldom are.
     agreed = np.maximum(low, -high)
     worst = int(np.argmax(agreed))
@@ -147,10 +149,10 @@ def _local_flaw(times: Floats, errors: Floats, sections: pd.DataFrame, width_s: 
         where = f"between {times[worst]:.0f} and {times[worst + size - 1]:.0f} s"
         return f"{where} they are off by {_seconds(abs(middle[worst]))}"
     usual_share = len(errors) / sections["n_expected"].sum()
-    for part in sections.itertuples():
-        where = f"between {part.start_s:.0f} and {part.end_s:.0f} s"
-        if part.n_ions < 0.25 * usual_share * part.n_expected:
+    for start, end, expected, found, _, median, lower, _, _ in sections.to_numpy():
+        where = f"between {start:.0f} and {end:.0f} s"
+        if found < 0.25 * usual_share * expected:
             return f"{where} too few of the reference's ions were found to tell"
-        if part.residual_lower_s >= MARGIN_WIDTHS * width_s:
-            return f"{where} they scatter by {_seconds(part.residual_s)}"
+        if lower >= MARGIN_WIDTHS * width_s:
+            return f"{where} they scatter by {_seconds(median)}"
     return ""

@@ -31,7 +31,9 @@ def test_defaults_suit_each_instrument_despite_a_large_mz_drift(mixture, drifts,
     second = mixture.inject("b", instrument=instrument, drift=drifts["b"], mz_shift_ppm=60, seed=1)
     result = align_runs([first, second], reference="a")
     assert np.median(true_errors(result.warps["b"], mixture, drifts["b"])) < 0.3
-    assert result.warps["b"].mz_shift_ppm == pytest.approx(60, abs=6)
+    se = result.runs["b"].mz_shift_se_ppm
+    assert se < {"orbitrap": 0.1, "tof": 0.5, "unit": 5}[instrument]
+    assert result.warps["b"].mz_shift_ppm == pytest.approx(60, abs=3 * se)
 
 
 @pytest.mark.parametrize("compounds", [400, 3000])

@@ -148,7 +148,7 @@ def test_named_landmarks_are_paired_with_the_reference(runs):
     table = pd.DataFrame(
         {
             "Raw file": ["a.raw"] * 8 + ["b.raw"] * 8,
-            "Sequence": list("ABCDEFGH") * 2,
+            "Sequence": list("ABCDEFGHabcdefgh"),
             "rt": [*range(50, 370, 40), *range(52, 370, 40)],
         }
     )

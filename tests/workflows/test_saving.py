@@ -1,3 +1,4 @@
+import json
 from pathlib import Path
 
 import pytest
@@ -51,3 +52,10 @@ def test_names_stay_text_and_the_report_stands_alone(runs, tmp_path):
     assert len(list((tmp_path / "out/trafoXML").iterdir())) == 3
     assert "<script>" not in result._repr_html_()
     assert list(msalign.load_warps(tmp_path / "out")) == names
+
+
+def test_provenance_keeps_the_fields_of_format_1(alignment, tmp_path):
+    sample = json.loads((Path(__file__).parents[1] / "samples/provenance-1.json").read_text())
+    record = json.loads((alignment.save(tmp_path) / "provenance.json").read_text())
+    assert set(sample) <= set(record)
+    assert all(set(sample[key]) <= set(record[key]) for key in ("options", "measured", "outputs"))

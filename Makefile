@@ -1,0 +1,27 @@
+# Each target makes the virtual environment that it needs, and rebuilds it when the build changes.
+PYTHON ?= python3
+BUILD := pyproject.toml setup.py $(wildcard msalign/_kernels/*.pyx msalign/_kernels/*.pxi)
+
+.PHONY: demo test bench
+
+demo: .venv/installed
+	.venv/bin/msalign demo -o msalign-demo
+
+test: .venv-test/installed
+	.venv-test/bin/ruff check .
+	.venv-test/bin/ruff format --check .
+	.venv-test/bin/mypy
+	.venv-test/bin/pytest
+
+bench: .venv-test/installed
+	.venv-test/bin/pytest benchmarks --benchmark-columns=min,median
+
+.venv/installed: $(BUILD)
+	$(PYTHON) -m venv .venv
+	.venv/bin/pip install --quiet --editable .
+	touch $@
+
+.venv-test/installed: $(BUILD)
+	$(PYTHON) -m venv .venv-test
+	.venv-test/bin/pip install --quiet --editable ".[test]"
+	touch $@
