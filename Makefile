@@ -2,10 +2,14 @@
 PYTHON ?= python3
 BUILD := pyproject.toml setup.py $(wildcard msalign/_kernels/*.pyx msalign/_kernels/*.pxi)
 
-.PHONY: demo test bench
+.PHONY: demo notebooks test bench
 
 demo: .venv/installed
 	.venv/bin/msalign demo -o msalign-demo
+
+notebooks: .venv/installed
+	.venv/bin/pip install --quiet "jupyterlab>=4.2"
+	.venv/bin/msalign notebooks
 
 test: .venv-test/installed
 	.venv-test/bin/ruff check .

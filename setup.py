@@ -19,8 +19,12 @@ kernels = [
 ]
 
 setup(
-    packages=find_packages(include=["msalign", "msalign.*"]),
-    package_data={"": ["py.typed", "*.pyi", "templates/*"]},
+    packages=[
+        *find_packages(include=["msalign", "msalign.*"]),
+        *(f"msalign.{name}" for name in find_packages(include=["widgets*", "notebooks"])),
+    ],
+    package_dir={"msalign.widgets": "widgets", "msalign.notebooks": "notebooks"},
+    package_data={"": ["py.typed", "*.pyi", "templates/*", "*.css", "*.ipynb"]},
     ext_modules=cythonize(
         kernels,
         build_dir="build/checked" if CHECKED else "build/cython",

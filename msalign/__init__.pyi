@@ -1,5 +1,6 @@
 from . import plots as plots
 from . import simulate as simulate
+from . import widgets as widgets  # type: ignore[attr-defined]  # Its source is ../widgets.
 from .data import Run as Run
 from .data import SampleSheet as SampleSheet
 from .errors import Cancelled as Cancelled
@@ -19,5 +20,7 @@ from .rt.time_warping import dtw as dtw
 from .rt.warp import Warp as Warp
 from .rt.warp import apply_warps as apply_warps
 from .rt.warp import load_warps as load_warps
+from .workflows.examples import write_example as write_example
+from .workflows.workflow import Workflow as Workflow
 
 __version__: str

@@ -1,5 +1,6 @@
 """Reading sample sheets."""
 
+from collections.abc import Mapping, Sequence
 from pathlib import Path, PureWindowsPath
 from typing import TypeAlias
 
@@ -7,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from msalign.data import SampleSheet
+from msalign.errors import InputError
 from msalign.io.files import PathLike, as_path
 from msalign.io.runs import RUN_SUFFIXES, run_name
 from msalign.io.table import as_table
 
-SheetSource: TypeAlias = PathLike | pd.DataFrame | SampleSheet
+SheetSource: TypeAlias = PathLike | pd.DataFrame | Mapping[str, Sequence[object]] | SampleSheet
 
 
 def read_samples(source: SheetSource) -> SampleSheet:
@@ -22,6 +24,13 @@ def read_samples(source: SheetSource) -> SampleSheet:
     """
     if isinstance(source, SampleSheet):
         return source
+    if isinstance(source, Mapping):
+        if (
+            len({len(v) if isinstance(v, list | tuple) else -1 for v in source.values()} - {-1})
+            != 1
+        ):
+            raise InputError("The columns of a sample sheet must be lists of one length.")
+        source = pd.DataFrame(source)
     table = as_table(source)
     file = table.find("file", "file name", "path", "raw file")
     sample = table.find("sample", "sample name", "sample id", "run", "spectrum", "name")

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 
+import numpy as np
 from matplotlib.axes import Axes
 
 from msalign._arrays import Floats
@@ -12,15 +13,33 @@ from msalign.rt.warp import Warp
 
 
 def overlay(
-    traces: Mapping[str, tuple[Floats, Floats]], ax: Axes, *, order: Iterable[str] = ()
+    traces: Mapping[str, tuple[Floats, Floats]],
+    ax: Axes,
+    *,
+    order: Iterable[str] = (),
+    bold: str = "",
 ) -> Axes:
     """Draw a named line for each (x, y). `order` fixes the colours across plots."""
     palette = colours(list(order) or traces)
-    lines = {
-        name: ax.plot(*thin(x, y), color=palette[name], linewidth=1)[0]
-        for name, (x, y) in traces.items()
-    }
+    most = int(np.clip(30_000 // max(len(traces), 1), 300, 1500))
+    lines = {}
+    for name, (x, y) in traces.items():
+        (lines[name],) = ax.plot(*thin(x, y, most), color=palette[name], linewidth=1)
+        if name == bold:
+            lines[name].set(linewidth=1.8, zorder=3)
+        elif bold:
+            lines[name].set(alpha=0.35)
     ax.margins(x=0)
+
+    def refine(ax: Axes) -> None:
+        """Thin only what is in view, so that zooming in brings the detail back."""
+        for name, (x, y) in traces.items():
+            start, stop = np.searchsorted(x, sorted(ax.get_xlim()))
+            part = slice(max(start - 1, 0), stop + 1)
+            lines[name].set_data(*thin(x[part], y[part], most))
+
+    ax.autoscale_view()
+    ax.callbacks.connect("xlim_changed", refine)
     legend(ax, lines)
     return ax
 

@@ -2,13 +2,26 @@
 
 from pathlib import Path
 
+from msalign._checks import check_choice
 from msalign._tasks import Progress, run_tasks
 from msalign.io import write_mzml
+from msalign.io.files import PathLike, as_path
 from msalign.simulate import Drift, Mixture
 
 
-def drifting_runs(folder: Path, *, progress: Progress | None = None) -> list[Path]:
-    """Write five drifting injections of one digest, and a blank, as mzML."""
+def write_example(
+    name: str, folder: PathLike = "msalign-examples", *, progress: Progress | None = None
+) -> list[Path]:
+    """Simulate a data set, write it to `folder`/`name`, and return its files.
+
+    "lcms" is five drifting runs of one digest and a blank.
+    """
+    writers = {"lcms": _drifting_runs}
+    check_choice(name, writers, "name")
+    return writers[name](as_path(folder).absolute() / name, progress)
+
+
+def _drifting_runs(folder: Path, progress: Progress | None) -> list[Path]:
     mixture = Mixture.random(500, duration_s=1200, seed=1)
     plan = {
         "digest_1": (0, 0.0, 1.0),

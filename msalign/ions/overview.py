@@ -1,0 +1,45 @@
+"""A run reduced to what a screen can show."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from msalign._arrays import Floats, Singles
+from msalign.ions.maps import mean_spectra
+from msalign.ions.survey import Survey
+from msalign.ions.tolerance import Tolerance
+
+_PIXELS = 400, 300
+
+
+@dataclass(frozen=True, eq=False)
+class Overview:
+    """Chromatograms, a time x m/z image over `extent`, and the scales measured on the run."""
+
+    times: Floats
+    tic: Floats
+    bpc: Floats
+    image: Singles
+    extent: tuple[float, float, float, float]
+    n_peaks: int
+    width_s: float
+    tolerance: Tolerance
+    strongest_mz: Floats
+
+    @classmethod
+    def of(cls, found: Survey) -> "Overview":
+        run, peaks = found.run, found.peaks
+        grid = np.linspace(run.times[0], run.times[-1], min(_PIXELS[0], len(run)))
+        channels = len(np.unique(run.mz[:: max(len(run.mz) // 20_000, 1)]))
+        edges = np.linspace(run.mz.min() - 0.5, run.mz.max() + 0.5, min(_PIXELS[1], channels) + 1)
+        return cls(
+            times=run.times,
+            tic=run.tic(),
+            bpc=run.bpc(),
+            image=mean_spectra(run, grid, edges),
+            extent=(grid[0], grid[-1], edges[0], edges[-1]),
+            n_peaks=len(peaks),
+            width_s=found.width_s,
+            tolerance=found.tolerance,
+            strongest_mz=peaks.mz[np.argsort(-peaks.height, kind="stable")[:40]],
+        )

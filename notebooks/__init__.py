@@ -1,0 +1,1 @@
+"""The notebooks that `msalign notebooks` copies out."""

@@ -1,0 +1,102 @@
+import ipywidgets as w
+import msalign.widgets
+import pytest
+from lxml import html
+
+
+class User:
+    """Works a guide through what is on its screen."""
+
+    def __init__(self, guide):
+        self.guide = guide
+
+    def visible(self, widget=None):
+        widget = widget or self.guide.widget
+        if widget.layout.display != "none":
+            yield widget
+            for child in getattr(widget, "children", ()):
+                yield from self.visible(child)
+
+    def button(self, label):
+        return next(x for x in self.visible() if isinstance(x, w.Button) and label in x.description)
+
+    def press(self, *labels, wait=True):
+        for label in labels:
+            assert not self.button(label).disabled, (label, self.message)
+            self.button(label).click()
+            if wait:
+                self.guide.wait(120)
+
+    def set(self, label, value):
+        """Type or choose a value in the control under this label."""
+        widgets = list(self.visible())
+        at = next(
+            k for k, x in enumerate(widgets) if isinstance(x, w.HTML) and f">{label}<" in x.value
+        )
+        next(x for x in widgets[at:] if isinstance(x, w.Text | w.Dropdown)).value = value
+        self.guide.wait(120)
+
+    def choose(self, files):
+        self.guide.steps[0].picker.set(files)
+
+    def go_to(self, title):
+        while self.guide._step.title != title:
+            before = self.guide._step
+            self.press("Next")
+            assert self.guide._step is not before, self.message
+
+    def try_every_view(self):
+        """Draw each plot of the current step. Returns how many there were."""
+        view = getattr(self.guide._step, "view", None)
+        for label in view.control.options if view else ():
+            self.set("Show", label)
+            self.guide._plot.draw()
+            assert "ms-error" not in self.message, (label, self.guide.error)
+            assert any(ax.has_data() or ax.texts for ax in self.guide._plot.figure.axes), label
+        return len(view.control.options) if view else 0
+
+    @property
+    def message(self):
+        return self.guide._message.value
+
+    @property
+    def states(self):
+        return [tab._dom_classes[1].removeprefix("ms-") for tab in self.guide._rail]
+
+
+@pytest.fixture
+def open_guide(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    guides = []
+
+    def start(name, *arguments):
+        guides.append(getattr(msalign.widgets, name)(*arguments))
+        return User(guides[-1])
+
+    yield start
+    for guide in guides:
+        guide.close()
+
+
+@pytest.fixture
+def check_replays(command, open_guide, tmp_path):
+    """Export from a guide, and require the same tables from its script, its file and a reload."""
+
+    def tables(folder):
+        return {path.name: path.read_bytes() for path in (tmp_path / folder).glob("*.csv")}
+
+    def check(user, name):
+        user.go_to("Export")
+        user.set("Folder", "panel")
+        user.press("Save tables and report", "Save settings")
+        user.set("Folder", "script")
+        user.press("Show the Python script")
+        exec(html.fromstring(user.guide._step.script.value).text, {})
+        assert command("run", "panel/workflow.toml", "-o", "replay").exit_code in (0, 1)
+        again = open_guide(name, "panel/workflow.toml")
+        again.go_to("Export")
+        again.guide.result.save("reloaded")
+        assert tables("panel")
+        assert tables("panel") == tables("script") == tables("replay") == tables("reloaded")
+
+    return check

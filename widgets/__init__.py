@@ -1,0 +1,33 @@
+"""Guided analyses for Jupyter. Each function returns a panel; its `result` is the analysis."""
+
+from msalign.io.files import PathLike
+from msalign.workflows.workflow import Workflow
+
+from .cells import take_over_cell
+from .guides.alignment import AlignmentGuide
+from .launcher import Launcher
+from .stepper import Guide
+
+__all__ = ["alignment", "start"]
+
+_GUIDES: list[type[Guide]] = [AlignmentGuide]
+
+
+def start() -> Launcher:
+    """A panel that lets the user pick a guide."""
+    launcher = Launcher(_GUIDES)
+    take_over_cell(launcher)
+    return launcher
+
+
+def alignment(workflow: Workflow | PathLike | None = None) -> Guide:
+    """The guide to aligning LC-MS runs, optionally with saved settings."""
+    return _open(AlignmentGuide, workflow)
+
+
+def _open(kind: type[Guide], workflow: Workflow | PathLike | None) -> Guide:
+    guide = kind()
+    take_over_cell(guide)
+    if workflow is not None:
+        guide.load(workflow)
+    return guide

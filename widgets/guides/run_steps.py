@@ -1,0 +1,142 @@
+"""Steps that the LC-MS guides share: choose runs, inspect them, set the alignment."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from msalign._checks import check_positive
+from msalign.io.sources import is_run_file
+from msalign.plots.runs import overview_map, overview_traces
+from msalign.report.blocks import Table
+from msalign.workflows.preview import Preview, preview_runs
+
+from ..common_steps import FilesStep, Views, ViewStep
+from ..fields import Choice, Field, Number, Words
+from ..samples_step import SamplesStep
+from ..step import Step, Work
+from ..stepper import Guide
+
+
+class RunsStep(FilesStep):
+    title = "Runs"
+    about = "Choose the LC-MS runs: mzML, mzXML, netCDF, or a matrix of time by m/z."
+    look_for = "runs made with one method, listed in the order of injection."
+
+    def __init__(self, guide: Guide, example: str) -> None:
+        super().__init__(guide, is_run_file, example)
+
+
+class InspectStep(ViewStep):
+    title = "Inspect"
+    about = "Each run is read, and its peak width and m/z precision are measured."
+    look_for = (
+        "the same pattern in every run, shifted a little. A flat run is a blank or a failure."
+    )
+    output: Preview
+
+    def __init__(self, guide: Guide, samples: SamplesStep) -> None:
+        views: Views = {
+            "Total ion current": partial(self._traces, False),
+            "Base peak": partial(self._traces, True),
+            "Time × m/z map": self._map,
+        }
+        super().__init__(guide, views)
+        self._samples = samples
+        self.run = Choice("", "Run")
+        polarities = {"Automatic": None, "Positive": "positive", "Negative": "negative"}
+        units = {"Seconds": None, "Minutes": "min", "Milliseconds": "ms"}
+        advanced = [
+            Choice("polarity", "Polarity", polarities, "For runs that switch polarity."),
+            Choice("time_unit", "Time unit", units, "For matrices whose header gives none."),
+        ]
+        self.arrange(views=[self.view, self.run], advanced=advanced)
+
+    def work(self) -> Work:
+        files, options = self._samples.files, self.settings()
+        return lambda progress: preview_runs(files, progress=progress, **options)
+
+    def fill(self) -> None:
+        self.run.offer({"All, or the first": "", **{name: name for name in self.output.runs}})
+        self.report([Table(self.output.to_frame())])
+        lost = [f"Cannot be used: {why}" for why in self.output.failed.values()]
+        self.guide.say("\n".join([*lost, "The other runs carry on."]) if lost else "")
+
+    def _traces(self, base_peak: bool, figure: Figure) -> None:
+        ax = figure.subplots()
+        overview_traces(self.output.runs, base_peak=base_peak, bold=self.run.value, ax=ax)
+
+    def _map(self, figure: Figure) -> None:
+        name = self.run.value or next(iter(self.output.runs))
+        overview_map(self.output.runs[name], title=name, ax=figure.subplots())
+
+
+class _Names(Words):
+    """Several entries, separated by commas."""
+
+    _loaded: list[str] | None = None
+
+    @property
+    def value(self) -> Any:
+        typed = self.control.value
+        if self._loaded and typed == ", ".join(self._loaded):
+            return self._loaded  # They may hold commas themselves.
+        return [entry.strip() for entry in typed.split(",") if entry.strip()] or None
+
+    def set(self, value: Any) -> None:
+        self._loaded = [value] if isinstance(value, str) else list(map(str, value or ()))
+        super().set(", ".join(self._loaded))
+
+
+class OptionsStep(Step):
+    title = "Options"
+    about = "Every run is moved onto the reference. The defaults come from your data."
+    look_for = "a reference (the bold line) that is rich in peaks and lies amid the others."
+    has_plot = True
+
+    def __init__(
+        self, guide: Guide, inspect: InspectStep, settings: list[Field], advanced: list[Field]
+    ) -> None:
+        super().__init__(guide)
+        self._inspect = inspect
+        self.reference = Choice("reference", "Reference")
+        self.width = Number("peak_width_s", "Peak width at half height (s)")
+        self.tolerance = Number("tolerance_ppm", "m/z tolerance (ppm)")
+        self._automatic = False
+        qc_hint = "Names, a pattern such as QC*, or a value from the sample sheet."
+        qc = _Names("qc", "Fit on QC runs only", qc_hint, "No: fit every run")
+        self.arrange(
+            settings=[self.reference, *settings],
+            advanced=[qc, *advanced, self.width, self.tolerance],
+        )
+
+    def load(self, settings: Mapping[str, Any]) -> None:
+        super().load(settings)
+        self._automatic = "reference" not in settings
+        if self._automatic:
+            self.reference.offer({"Automatic": None})
+
+    def fill(self) -> None:
+        preview = self._inspect.output
+        names: dict[str, str | None] = {name: name for name in preview.runs}
+        if self._automatic:  # Loaded settings that name no reference must give the same result.
+            self.reference.offer({"Automatic": None, **names})
+        else:
+            self.reference.offer(names, preview.central)
+        self.reference.hint(f"Suggested: {preview.central}")
+
+    def update(self) -> None:
+        run = self._inspect.output.runs[self.reference.value or self._inspect.output.central]
+        self.width.control.placeholder = f"Measured: {run.width_s:.1f}"
+        self.tolerance.control.placeholder = f"Measured: {run.tolerance}"
+
+    def draw(self, figure: Figure) -> None:
+        preview = self._inspect.output
+        bold = self.reference.value or preview.central
+        overview_traces(preview.runs, bold=bold, ax=figure.subplots())
+
+    def check(self) -> None:
+        for field in self.fields:
+            if isinstance(field, Number):
+                check_positive(field.value, f"“{field.label}”")
