@@ -10,7 +10,9 @@ def pick(
     times: Floats,
     weights: Floats,
     least_snr: float,
+    jaggedness: float,
     work: Floats,
     tops: Ints,
     out: Floats,
 ) -> int: ...
+def raw_widths(values: Singles, offsets: Ints, chosen: Ints, work: Floats, out: Floats) -> None: ...

@@ -13,6 +13,7 @@ cdef enum:
 
 # A peak must rise above its higher valley by this share of its height over the trace's floor.
 cdef double LEAST_PROMINENCE = 0.15
+cdef double LEAST_RIPPLES = 8
 # The apex is the centre of the part of the peak above this share of its prominence.
 cdef double APEX_LEVEL = 0.6
 # A peak's bounds lie at most this many half widths from its top.
@@ -22,12 +23,13 @@ cdef double REACH = 3.5
 def pick(
     const float[::1] values, const float[::1] masses, const double[::1] anchors,
     const int64_t[::1] offsets, const int64_t[::1] first_scan, const int64_t[::1] chosen,
-    const double[::1] times, const double[::1] weights, double least_snr, double[:, ::1] work,
-    int64_t[::1] tops, double[:, ::1] out,
+    const double[::1] times, const double[::1] weights, double least_snr, double jaggedness,
+    double[:, ::1] work, int64_t[::1] tops, double[:, ::1] out,
 ):
     """Write the peaks of the chosen traces to rows of `out`, and return how many there are.
 
-    `weights` is a symmetric smoothing filter. `work` is (6, scans + filter length).
+    `weights` is a symmetric smoothing filter. `work` is (6, scans + filter length). `jaggedness`
+    is how much of a peak's own roughness counts as noise: 1, or less where scans are few.
     """
     cdef Py_ssize_t half = weights.shape[0] // 2, t, k, i, q, n, lead, size, begin, n_tops
     cdef Py_ssize_t count = 0, left, right, missing
@@ -35,7 +37,7 @@ def pick(
     cdef double* smooth = &work[SMOOTH, 0]
     cdef double* left_base = &work[LEFT_BASE, 0]
     cdef double* right_base = &work[RIGHT_BASE, 0]
-    cdef double floor, base, noise, trace_noise, weight, total, moment
+    cdef double floor, base, noise, trace_noise, ripple, weight, total, moment
     with nogil:
         for k in range(chosen.shape[0]):
             t = chosen[k]
@@ -56,7 +58,8 @@ def pick(
             floor = smooth[0]
             for i in range(n):
                 floor = min(floor, smooth[i])
-            trace_noise = _background_noise(raw + lead, size) if size > 8 * half else 0
+            trace_noise = _background_noise(raw + lead, size, 1) if size > 8 * half else 0
+            ripple = _background_noise(smooth + lead, size, 2 * half) if size > 16 * half else 0
 
             n_tops = 0
             for i in range(1, n - 1):
@@ -65,12 +68,16 @@ def pick(
                 base = max(left_base[i], right_base[i])
                 if smooth[i] - base <= LEAST_PROMINENCE * (smooth[i] - floor):
                     continue
+                # A background ion swings with the spray, too slowly to look like white noise.
+                if smooth[i] - base < min(LEAST_RIPPLES * ripple, 2 * base):
+                    continue
                 # Bridged scans look smooth, so each one near the top counts as noise.
                 missing = 0
                 for q in range(i - lead - half // 2, i - lead + half // 2 + 1):
                     missing += q < 0 or q >= size or values[offsets[t] + q] <= 0
                 noise = max(
-                    _noise(raw, max(i - half - 1, 0), min(i + half + 2, n)), trace_noise,
+                    jaggedness * _noise(raw, max(i - half - 1, 0), min(i + half + 2, n)),
+                    trace_noise,
                     smooth[i] * max(0.6 * missing / (half // 2 * 2 + 1), 1e-3),
                 )
                 if smooth[i] - base >= least_snr * noise:
@@ -94,6 +101,29 @@ def pick(
                 out[count, MZ] = anchors[t] + (moment / total if total > 0 else 0)
                 count += 1
     return count
+
+
+def raw_widths(
+    const float[::1] values, const int64_t[::1] offsets, const int64_t[::1] chosen,
+    double[:, ::1] work, double[::1] out,
+):
+    """The scans at half height of each chosen trace's top, unsmoothed. `work` is (2, scans + 2)."""
+    cdef Py_ssize_t k, i, n, top
+    cdef double* raw = &work[0, 0]
+    cdef double* scans = &work[1, 0]
+    with nogil:
+        for k in range(chosen.shape[0]):
+            n = offsets[chosen[k] + 1] - offsets[chosen[k]] + 2
+            _unpack(&values[offsets[chosen[k]]], n - 2, 1, n, 0, raw)
+            top = 0
+            for i in range(n):
+                scans[i] = i
+                if raw[i] > raw[top]:
+                    top = i
+            out[k] = (
+                _crossing(raw, scans, top, n - 1, 1, raw[top] / 2)
+                - _crossing(raw, scans, top, 0, -1, raw[top] / 2)
+            )
 
 
 cdef void _unpack(
@@ -143,15 +173,15 @@ cdef double _noise(const double* y, Py_ssize_t begin, Py_ssize_t end) noexcept n
     return sqrt(total / (20 * max(end - begin - 3, 1)))
 
 
-cdef double _background_noise(const double* y, Py_ssize_t n) noexcept nogil:
+cdef double _background_noise(const double* y, Py_ssize_t n, Py_ssize_t lag) noexcept nogil:
     """The same over a long trace, from a clipped mean so that its peaks do not count."""
     cdef Py_ssize_t i, _round
     cdef double total, level = 1e300
     for _round in range(4):
         total = 0
-        for i in range(n - 2):
-            total += min(fabs(y[i] - 2 * y[i + 1] + y[i + 2]), 2.5 * level)
-        level = total / max(n - 2, 1)
+        for i in range(n - 2 * lag):
+            total += min(fabs(y[i] - 2 * y[i + lag] + y[i + 2 * lag]), 2.5 * level)
+        level = total / max(n - 2 * lag, 1)
     return level / sqrt(6 * 2 / 3.141592653589793)
 
 

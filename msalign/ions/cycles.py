@@ -7,6 +7,7 @@ from msalign.ions.maps import nominal_edges, spectra_at
 from msalign.ions.tolerance import sample_scans
 
 _LONGEST_CYCLE = 4
+_STRETCH = 29  # Consecutive scans that are compared, in each of a dozen places.
 
 
 def merge_cycles(run: Run) -> Run:
@@ -14,15 +15,18 @@ def merge_cycles(run: Run) -> Run:
     if len(run) < 20 * _LONGEST_CYCLE:
         return run
     lags = np.arange(_LONGEST_CYCLE + 2)
-    scans = sample_scans(len(run) - lags[-1], 100)[:, None] + lags
+    scans = sample_scans(len(run) - _STRETCH, 12)[:, None] + np.arange(_STRETCH)
     spectra = spectra_at(run, run.times[scans.ravel()], nominal_edges(run))
     spectra = np.sqrt(spectra).reshape(*scans.shape, -1)
-    steps = (spectra[:, lag] - spectra[:, 0] for lag in lags)
-    unlike = [np.einsum("ij,ij->", step, step) for step in steps]
+    count = _STRETCH - lags[-1]
+    steps = (spectra[:, lag : lag + count] - spectra[:, :count] for lag in lags)
+    distances = np.array([np.einsum("ijk,ijk->ij", step, step) for step in steps])
+    # Capped, so that one spike cannot decide.
+    unlike = np.minimum(distances, np.quantile(distances, 0.97)).sum(axis=(1, 2))
     for length in range(2, _LONGEST_CYCLE + 1):
         # Without cycles this only grows with the lag. With them it dips at their length.
         before, here, after = unlike[length - 1 : length + 2]
-        if here < 0.8 * (before + after) / 2 and here < 1.1 * before:
+        if here < 0.8 * (before + after) / 2 and here < 1.2 * before:
             return _merged(run, length)
     return run
 

@@ -13,7 +13,8 @@ from msalign.ions.tolerance import Tolerance
 
 FWHM_PER_SD = 2.3548
 _MISSING_SCANS = 3  # A trace survives this many scans in a row without a point.
-_LEAST_SCANS = 4
+_LEAST_SCANS = 3
+_FEW_SCANS = 3.0  # Across a peak at half height.
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +46,7 @@ class _Traces:
     anchors: Floats
     offsets: Ints
     first_scan: Ints
+    scans_seen: Ints
 
 
 def scan_interval(times: Floats) -> float:
@@ -62,17 +64,30 @@ def find_peaks(
     """
     traces = _link(run, tolerance)
     interval = scan_interval(run.times)
-    everything = np.arange(len(traces.first_scan))
     if width_s is None:
-        width_s = 4 * interval
-        tallest = np.maximum.reduceat(traces.values, traces.offsets[:-1])
-        strong = np.argsort(tallest, kind="stable")[-300:]
-        for _ in range(3):
-            peaks = _pick(traces, strong, run.times, width_s / interval)
-            if len(peaks):
-                widths = peaks.width[np.argsort(peaks.height, kind="stable")[-150:]]
-                width_s = max(float(np.median(widths)), interval)
-    return _pick(traces, everything, run.times, width_s / interval), width_s
+        width_s = interval * _width_in_scans(traces, run.times, interval)
+    least = _LEAST_SCANS + (width_s > _FEW_SCANS * interval)
+    chosen = np.flatnonzero(traces.scans_seen >= least)
+    return _pick(traces, chosen, run.times, width_s / interval), width_s
+
+
+def _width_in_scans(traces: _Traces, times: Floats, interval: float) -> float:
+    tallest = np.maximum.reduceat(traces.values, traces.offsets[:-1])
+    # Background ions can be the tallest of all, but do not rise far above their own mean.
+    means = np.add.reduceat(traces.values, traces.offsets[:-1]) / np.diff(traces.offsets)
+    strong = np.argsort(tallest - 2 * means, kind="stable")[-300:]
+    raw = np.empty(len(strong))
+    elution.raw_widths(traces.values, traces.offsets, strong, np.empty((2, len(times) + 2)), raw)
+    # Smoothing would lose peaks this narrow, and leave the few broad ones to set the width.
+    if len(raw) and np.median(raw[-150:]) < _FEW_SCANS and np.median(raw[-10:]) < _FEW_SCANS:
+        return float(np.median(raw[-150:]))
+    width = 4.0
+    for _ in range(3):
+        peaks = _pick(traces, strong, times, width)
+        if len(peaks):
+            widths = peaks.width[np.argsort(peaks.height, kind="stable")[-150:]]
+            width = max(float(np.median(widths)) / interval, 1)
+    return width
 
 
 def _link(run: Run, tolerance: Tolerance) -> _Traces:
@@ -90,7 +105,7 @@ def _link(run: Run, tolerance: Tolerance) -> _Traces:
     )  # fmt: skip
     checkpoint()
     long_enough = np.flatnonzero(extents[:count, 2] >= _LEAST_SCANS)
-    first, last = np.ascontiguousarray(extents[long_enough, :2].T, np.int64)
+    first, last, seen = np.ascontiguousarray(extents[long_enough].T, np.int64)
     del extents
     kept = np.full(count, -1, np.int32)
     kept[long_enough] = np.arange(len(long_enough))
@@ -102,7 +117,7 @@ def _link(run: Run, tolerance: Tolerance) -> _Traces:
         values, masses, anchors, stop_flag(),
     )  # fmt: skip
     checkpoint()
-    return _Traces(values, masses, anchors, offsets, first)
+    return _Traces(values, masses, anchors, offsets, first, seen)
 
 
 def _pick(traces: _Traces, chosen: Ints, times: Floats, width_scans: float) -> Peaks:
@@ -112,6 +127,7 @@ def _pick(traces: _Traces, chosen: Ints, times: Floats, width_scans: float) -> P
     weights /= weights.sum()
     # Smoothed white noise seldom swings by more than seven of its SDs.
     least_snr = max(7 * float(np.linalg.norm(weights)), 2.0)
+    jaggedness = float(np.clip(width_scans / 2 - 1, 0.25, 1))
     work = np.empty((6, len(times) + len(weights)))
     tops = np.empty(len(times), np.int64)
     cells = np.diff(traces.offsets)[chosen] + 2 * half + 2
@@ -122,7 +138,7 @@ def _pick(traces: _Traces, chosen: Ints, times: Floats, width_scans: float) -> P
         out = np.empty((sizes.sum() // 2, len(fields(Peaks))))
         count = elution.pick(
             traces.values, traces.masses, traces.anchors, traces.offsets, traces.first_scan,
-            batch, times, weights, least_snr, work, tops, out,
+            batch, times, weights, least_snr, jaggedness, work, tops, out,
         )  # fmt: skip
         found.append(out[:count].copy())
     table = np.concatenate(found)

@@ -64,13 +64,7 @@ class CohortAligner:
     def carry(self, qc: Sequence[str]) -> None:
         """Give each other run the shifts of the QC runs around it, weighted by run order."""
         order = {name: position for position, name in enumerate(self.cohort.sources)}
-        sound = [
-            name
-            for name in order
-            if name in qc
-            and name in self.warps
-            and (name == self.reference or self._qualities[name].error.verdict != "unknown")
-        ]
+        sound = [name for name in qc if name in self.warps and self._can_carry(name)]
         if not sound:
             raise InputError(
                 "No QC run could be aligned to the reference, so there is no warp to carry. "
@@ -108,6 +102,13 @@ class CohortAligner:
             "peak_width_s": found.width_s,
             "search_window_s": window_s if np.isfinite(window_s) else None,
         }
+
+    def _can_carry(self, name: str) -> bool:
+        """Whether a run's warp was really fitted, over about the whole gradient."""
+        quality, span_s = self._qualities[name], np.ptp(self.template.survey.run.times)
+        unfitted = quality.error.verdict == "poor" and quality.method == "none"
+        known = quality.error.verdict != "unknown" and not unfitted
+        return name == self.reference or (known and bool(np.ptp(quality.times) > 0.85 * span_s))
 
     def _process(self, work: Callable[[Survey], None], names: Sequence[str], stage: str) -> None:
         if self.reference in names:

@@ -77,10 +77,14 @@ class Candidates:
     @cached_property
     def shared(self) -> float:
         """The share of strong ions whose m/z the other run has too; the lower of the two ways."""
+        return self.share_among(np.ones(len(self.a), bool))
+
+    def share_among(self, rows: Bools) -> float:
+        """The same, counting only some of the pairs."""
         shares = []
         for peaks, paired in ((self.template.ions.peaks, self.a), (self.ions.peaks, self.b)):
             strong = np.argsort(-peaks.height, kind="stable")[: max(len(peaks) // 4, 10)]
-            shares.append(float(np.isin(strong, paired).mean()) if len(strong) else 0.0)
+            shares.append(float(np.isin(strong, paired[rows]).mean()) if len(strong) else 0.0)
         return min(shares)
 
     def mz_shift(self, aligned: Floats) -> tuple[float, float]:

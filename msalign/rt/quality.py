@@ -19,6 +19,7 @@ from msalign.rt.verdict import TimeError, judge
 from msalign.rt.warp import Warp
 
 _LEAST_SHARED = 0.25
+_SHARED_FOR_GOOD = 0.5
 _LEAST_FOUND = 0.2
 _BLANK_RATIO = 30.0
 _MOST_CELLS = 3_000_000  # Of the time x m/z matrices in the intensity regression.
@@ -93,7 +94,7 @@ class Assessor:
         error, rows = self._time_error(pairs, align)
         moved = not np.array_equal(warp.rt, warp.rt_aligned)
         unaligned = self._time_error(pairs, lambda rt, _: rt)[0] if moved else error
-        error = _unless_unlike(error, pairs, rows)
+        error = _unless_partial(_unless_unlike(error, pairs, rows), pairs, warp)
         spectra = spectra_at(run, warp.inverse()(self._times), template.edges / warp.mz_factor)
         width_s = template.survey.width_s
         return RunQuality(
@@ -127,8 +128,8 @@ def _unless_unlike(error: TimeError, pairs: Candidates, rows: np.ndarray) -> Tim
     """Withhold a verdict that would rest on a few contaminants or on carry-over."""
     if pairs.shared < _LEAST_SHARED and len(pairs.template.ions.peaks):
         reason = (
-            f"This run and the reference share only {pairs.shared:.0%} of their strong ions. "
-            "One may be a blank or another kind of sample."
+            f"This run and the reference share {pairs.shared:.0%} of their strong ions. "
+            "One may be a blank, another kind of sample, or badly calibrated."
         )
         return TimeError("unknown", reason, peak_width_s=error.peak_width_s)
     if error.verdict == "unknown":
@@ -146,3 +147,26 @@ def _unless_unlike(error: TimeError, pairs: Candidates, rows: np.ndarray) -> Tim
     else:
         return error
     return replace(error, verdict="unknown", reason=reason)
+
+
+def _unless_partial(error: TimeError, pairs: Candidates, warp: Warp) -> TimeError:
+    """Good must speak for most of the run, not only for what it shares with the reference."""
+    if error.verdict != "good":
+        return error
+    reference = pairs.template.survey.run.times
+    times, slack = warp(pairs.ions.peaks.rt), 0.05 * np.ptp(reference)
+    beyond = ((times < reference[0] - slack) | (times > reference[-1] + slack)).mean()
+    met = pairs.share_among(np.abs(warp(pairs.rt) - pairs.rt_reference) < 2 * error.peak_width_s)
+    if beyond > 0.1:
+        reason = (
+            f"The ions in common agree, but {beyond:.0%} of this run's ions elute outside the "
+            f"reference's {reference[0]:.0f} to {reference[-1]:.0f} s. Choose a longer reference."
+        )
+    elif met < _SHARED_FOR_GOOD:
+        reason = (
+            f"The ions in common agree, but they are only {met:.0%} of the strong ones "
+            "and may be contaminants."
+        )
+    else:
+        return error
+    return replace(error, verdict="doubtful", reason=reason)

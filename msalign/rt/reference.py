@@ -19,17 +19,18 @@ class Sketch:
 
     peaks: Peaks
     tolerance: Tolerance
+    span_s: float
 
     @classmethod
     def of(cls, found: Survey) -> "Sketch":
         peaks = found.peaks[np.sort(np.argsort(-found.peaks.height, kind="stable")[:_IONS])]
         i, j = pairs_within(peaks.mz, peaks.mz, found.tolerance.at(peaks.mz))
         beaten = np.isin(np.arange(len(peaks)), i[peaks.height[j] > peaks.height[i]])
-        return cls(peaks[~beaten], found.tolerance)
+        return cls(peaks[~beaten], found.tolerance, float(np.ptp(found.run.times)))
 
 
 def central_run(sketches: Mapping[str, Sketch]) -> str:
-    """Among the runs that are rich in shared ions, the one whose times are nearest the others'."""
+    """Of the whole runs that are rich in shared ions, the one nearest the others in time."""
     runs = list(sketches.values())
     shared = np.zeros((len(runs), len(runs)))
     distance = np.zeros_like(shared)
@@ -44,6 +45,8 @@ def central_run(sketches: Mapping[str, Sketch]) -> str:
     signal = np.array([run.peaks.height.sum() for run in runs])
     friends = shared.sum(axis=1)
     fit = signal >= 0.2 * np.quantile(signal, 0.75, method="higher")
+    spans = np.array([run.span_s for run in runs])
+    fit &= spans >= 0.9 * np.quantile(spans[fit], 0.5, method="higher")
     fit &= friends >= 0.7 * friends[fit].max()
     spread = (distance * shared).sum(axis=1) / np.maximum(friends, 1)
     return list(sketches)[int(np.argmin(np.where(fit, spread, np.inf)))]

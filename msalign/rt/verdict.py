@@ -94,7 +94,7 @@ def judge(ions: pd.DataFrame, expected: Floats, width_s: float) -> TimeError:
     elif flaw := _local_flaw(times, errors, sections, width_s):
         verdict, reason = "doubtful", f"{reason}, but {flaw}."
     else:
-        reason += ", and no part of the gradient stands out."
+        reason += f". No stretch from {times[0]:.0f} to {times[-1]:.0f} s stands out."
     beyond = int((np.abs(errors) >= MARGIN_WIDTHS * width_s).sum())
     p_value = float(bdtr(beyond, len(errors), 0.5))
     return replace(found, verdict=verdict, reason=reason, p_equivalence=p_value, sections=sections)
@@ -143,11 +143,18 @@ def _local_flaw(times: Floats, errors: Floats, sections: pd.DataFrame, width_s: 
         [size // 3, size // 2, -1 - size // 3]
     ]
     # Two thirds of neighbouring ions must be off the same way, which wrong matches seldom are.
-    agreed = np.maximum(low, -high)
+    agreed = np.maximum(low, -high) * (times[size - 1 :] - times[: len(low)] > width_s)
     worst = int(np.argmax(agreed))
     if agreed[worst] >= _LOCAL_WIDTHS * width_s:
         where = f"between {times[worst]:.0f} and {times[worst + size - 1]:.0f} s"
         return f"{where} they are off by {_seconds(abs(middle[worst]))}"
+    # The ends of a gradient have few ions. Three that agree are enough there.
+    for end, where in (
+        (errors[:3], f"up to {times[2]:.0f}"),
+        (errors[-3:], f"from {times[-3]:.0f}"),
+    ):
+        if np.abs(end).min() > max(width_s, 2 * np.ptp(end)):
+            return f"{where} s they are off by {_seconds(abs(np.median(end)))}"
     usual_share = len(errors) / sections["n_expected"].sum()
     for start, end, expected, found, _, median, lower, _, _ in sections.to_numpy():
         where = f"between {start:.0f} and {end:.0f} s"

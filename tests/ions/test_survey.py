@@ -30,6 +30,15 @@ def test_noise_and_spikes_are_not_peaks():
     )
 
 
+def test_background_ions_that_follow_the_spray_are_not_peaks():
+    rng, times = np.random.default_rng(1), np.arange(1500.0)
+    spray = np.convolve(rng.normal(0, 0.05, 1504), np.ones(5), "valid")
+    matrix = 1e5 * np.outer(np.exp(spray), rng.uniform(1, 5, 30))
+    matrix[:, 0] += 2e6 * gaussian(times, 700, 10)
+    peaks = survey(Run.from_matrix(times, np.arange(100, 130), matrix), peak_width_s=10).peaks
+    assert peaks.rt == pytest.approx([700], abs=1)
+
+
 def test_isotopes_form_one_family(mixture, runs):
     found = survey(runs[0])
     families = isotope_families(found.peaks, found.width_s)

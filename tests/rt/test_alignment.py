@@ -95,6 +95,25 @@ def test_qc_warps_are_carried_to_the_runs_between(mixture):
     assert result.quality["verdict"].tolist() == ["good", "good", "unknown", "good", "doubtful"]
 
 
+def test_a_run_cut_short_is_no_reference_and_carries_nothing(mixture):
+    runs = {
+        name: mixture.inject(drift=lambda rt, k=k: 0.02 * k * rt, seed=k)
+        for k, name in enumerate(["QC1", "x", "QC2", "y", "QC3"])
+    }
+    runs["QC2"] = runs["QC2"].select(runs["QC2"].times < 220)
+    result = align_runs(runs, qc="QC*")
+    assert result.reference != "QC2"
+    assert result.quality["verdict"].tolist() == ["good", "good", "doubtful", "good", "good"]
+    assert "longer reference" in align_runs(runs, reference="QC2").runs["x"].error.reason
+
+
+def test_two_scans_a_peak_width_are_enough(mixture, drifts):
+    runs = [mixture.inject(n, drift=drifts[n], scan_s=3.5, seed=k) for k, n in enumerate("ab")]
+    result = align_runs(runs, reference="a")
+    assert result.measured["peak_width_s"] == pytest.approx(6, rel=0.2)
+    assert result.runs["b"].error.verdict == "good"
+
+
 def test_a_sheet_gives_names_order_and_qc(files):
     sheet = pd.DataFrame(
         {

@@ -46,7 +46,7 @@ def test_verdicts_over_200_pairs_of_each_kind():
 
 @pytest.mark.parametrize("instrument", INSTRUMENTS)
 def test_blanks_and_strangers_are_never_good(mixture, instrument):
-    standards = (mixture.compounds.index < 12).astype(float)
+    standards = (mixture.compounds.index < 36).astype(float)
     runs = [
         mixture.inject("sample", instrument=instrument),
         mixture.inject("noise", amounts=0, instrument=instrument, seed=1),
@@ -83,6 +83,12 @@ def test_the_residual_is_not_flattered_by_the_fit():
         ]
         residuals.append(align_runs(runs, reference="a").runs["b"].error.residual_s)
     assert np.mean(residuals) > 0.6745 * 2
+
+
+def test_three_ions_that_agree_expose_a_sparse_end():
+    times = np.append(np.arange(40.0), [200, 300, 400])
+    ions = pd.DataFrame({"rt_reference": times, "error_s": np.where(times > 100, 90, 0.1)})
+    assert "from 200 s they are off by 90 s" in judge(ions, times, width_s=3).reason
 
 
 def test_interval_covers_and_the_test_holds_its_level():
