@@ -81,6 +81,11 @@ def run_tasks(
             pool.shutdown(cancel_futures=True)
 
 
+def run_task(work: Callable[[], Outcome], stage: str, progress: Progress | None) -> Outcome:
+    """Run one step so that it reports progress and can be cancelled."""
+    return run_tasks(lambda _: work(), [None], stage=stage, threads=1, progress=progress)[0]
+
+
 @cache
 def _blas(scipy_loaded: bool) -> ThreadpoolController:
     """Finding the libraries is slow, so it is done again only once SciPy has brought its own."""

@@ -5,12 +5,14 @@ from msalign.workflows.workflow import Workflow
 
 from .cells import take_over_cell
 from .guides.alignment import AlignmentGuide
+from .guides.features import FeaturesGuide
+from .guides.variance import VarianceGuide
 from .launcher import Launcher
 from .stepper import Guide
 
-__all__ = ["alignment", "start"]
+__all__ = ["alignment", "features", "start", "variance"]
 
-_GUIDES: list[type[Guide]] = [AlignmentGuide]
+_GUIDES: list[type[Guide]] = [AlignmentGuide, FeaturesGuide, VarianceGuide]
 
 
 def start() -> Launcher:
@@ -23,6 +25,16 @@ def start() -> Launcher:
 def alignment(workflow: Workflow | PathLike | None = None) -> Guide:
     """The guide to aligning LC-MS runs, optionally with saved settings."""
     return _open(AlignmentGuide, workflow)
+
+
+def features(workflow: Workflow | PathLike | None = None) -> Guide:
+    """The guide from LC-MS runs to a feature table."""
+    return _open(FeaturesGuide, workflow)
+
+
+def variance(workflow: Workflow | PathLike | None = None) -> Guide:
+    """The guide to the sources of variation, and to planning a study."""
+    return _open(VarianceGuide, workflow)
 
 
 def _open(kind: type[Guide], workflow: Workflow | PathLike | None) -> Guide:

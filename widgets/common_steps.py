@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from msalign._tasks import Progress
 from msalign.errors import InputError
-from msalign.io.files import as_path
+from msalign.io.files import as_path, read_head
 from msalign.report.blocks import Block, counted
 from msalign.report.page import blocks_html, summary
 from msalign.workflows.examples import write_example
@@ -59,6 +59,28 @@ class FilesStep(Step):
             )
 
 
+class TablesStep(Step):
+    """Named input files, all of them needed. The example's files fill them in order."""
+
+    def __init__(
+        self, guide: "Guide", example: str, inputs: Sequence[Field], advanced: Sequence[Field] = ()
+    ) -> None:
+        super().__init__(guide)
+        self._inputs = inputs
+        self.arrange(settings=inputs, advanced=advanced)
+        self.controls.children += (example_button(guide, example, self.use_example),)
+
+    def use_example(self, files: list[Path]) -> None:
+        for field, file in zip(self._inputs, files, strict=False):
+            field.set(file)
+
+    def check(self) -> None:
+        for field in self._inputs:
+            if field.value is None:
+                raise InputError(f"Choose the {field.label.lower()}, or press “Use example data”.")
+            read_head(Path(field.value))
+
+
 class ViewStep(Step):
     """A choice of plots, over a summary in words and tables."""
 
@@ -78,7 +100,9 @@ class ViewStep(Step):
 
     def single(self, plot: Callable[..., object], **options: Any) -> Callable[[Figure], object]:
         """A view that draws one function of `msalign.plots` on the guide's result."""
-        return lambda figure: plot(self.guide.result, ax=figure.subplots(), **options)
+        return lambda figure: plot(
+            self.output or self.guide.result, ax=figure.subplots(), **options
+        )
 
 
 class AnalysisStep(ViewStep):

@@ -72,6 +72,28 @@ class Choice(Field):
         self.set(current if current in choices.values() else default)
 
 
+class Several(Field):
+    """Any number of names."""
+
+    def __init__(self, name: str, label: str, hint: str = "") -> None:
+        super().__init__(name, label, w.SelectMultiple(rows=3), hint)
+
+    @property
+    def value(self) -> Any:
+        return list(self.control.value) or None
+
+    def set(self, value: Any) -> None:
+        names = [value] if isinstance(value, str) else list(value or ())
+        self.offer(list(dict.fromkeys([*self.control.options, *names])))
+        self.control.value = names
+
+    def offer(self, names: list[str]) -> None:
+        if list(self.control.options) != names:
+            kept = [name for name in self.control.value if name in names]
+            self.control.options = names
+            self.control.value = kept
+
+
 class Words(Field):
     """Text, with a grey `placeholder` that says what an empty box means."""
 

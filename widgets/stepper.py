@@ -62,9 +62,7 @@ class Guide:
     @property
     def workflow(self) -> Workflow:
         """The settings as they stand."""
-        settings = dict(self._unshown)
-        for step in self.steps:
-            settings |= step.settings()
+        settings = self.settings(up_to=self.steps[-1])
         return Workflow(self.command, settings, settings.pop("save_options", {}))
 
     def load(self, workflow: Workflow | PathLike) -> None:
@@ -102,6 +100,12 @@ class Guide:
         return self.widget._repr_mimebundle_(**options)
 
     # What steps call
+
+    def settings(self, *, up_to: Step) -> dict[str, Any]:
+        settings = dict(self._unshown)
+        for step in self.steps[: self.steps.index(up_to) + 1]:
+            settings |= step.settings()
+        return settings
 
     def guarded(self, action: Callable[[], object], *, clear: bool = True) -> Callable[[], None]:
         """`action` as a callback: one at a time, with its errors shown in the panel."""

@@ -49,3 +49,13 @@ def centroid(
     out_intensity: Singles,
     sizes: Ints,
 ) -> int: ...
+def extract(
+    mz: Floats,
+    intensity: Singles,
+    offsets: Ints,
+    low: Floats,
+    high: Floats,
+    first_scan: Ints,
+    starts: Ints,
+    out: Floats,
+) -> None: ...

@@ -173,3 +173,27 @@ def centroid(
                 begin = end
             sizes[scan] = count - before
     return count
+
+
+def extract(
+    const double[::1] mz, const float[::1] intensity, const int64_t[::1] offsets,
+    const double[::1] low, const double[::1] high, const int64_t[::1] first_scan,
+    const int64_t[::1] starts, double[::1] out,
+):
+    """Write chromatogram t (m/z low[t] to high[t], from scan first_scan[t]) from starts[t] on."""
+    cdef Py_ssize_t t, k, scan, a, b, middle
+    with nogil:
+        for t in range(low.shape[0]):
+            for k in range(starts[t], starts[t + 1]):
+                scan = first_scan[t] + k - starts[t]
+                a, b = offsets[scan], offsets[scan + 1]
+                while a < b:
+                    middle = (a + b) // 2
+                    if mz[middle] < low[t]:
+                        a = middle + 1
+                    else:
+                        b = middle
+                out[k] = 0
+                while a < offsets[scan + 1] and mz[a] <= high[t]:
+                    out[k] += intensity[a]
+                    a += 1

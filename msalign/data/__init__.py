@@ -1,6 +1,8 @@
 """Frozen containers, checked once when built."""
 
+from msalign.data.feature_table import FeatureTable
 from msalign.data.run import Run
 from msalign.data.samples import SampleSheet
+from msalign.data.traces import Traces
 
-__all__ = ["Run", "SampleSheet"]
+__all__ = ["FeatureTable", "Run", "SampleSheet", "Traces"]

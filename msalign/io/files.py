@@ -34,6 +34,11 @@ def as_path(path: PathLike) -> Path:
     return Path(os.path.expanduser(path))  # noqa: PTH111 (Path.expanduser raises on "~$book.xlsx")
 
 
+def file_of(source: object) -> Path | None:
+    """The full path of an input that was given as a file, and None for any other."""
+    return as_path(source).absolute() if isinstance(source, str | os.PathLike) else None
+
+
 def truncated(path: Path) -> FileError:
     return FileError(path, f"the file is truncated: it stops before its end. {COPY_AGAIN}")
 

@@ -144,7 +144,7 @@ def read_table(path: PathLike) -> Table:
     kept = [column for column in range(width) if names[column] or any(cells[:, column])]
     if len(kept) > 1 and grid.header and not names[kept[0]] and _counts_rows(cells[:, kept[0]]):
         del kept[0]
-    columns = zip(_unique(names[column] for column in kept), kept, strict=True)
+    columns = zip(unique_names(names[column] for column in kept), kept, strict=True)
     return Table(
         path=grid.path,
         frame=_text_frame((name, cells[:, column]) for name, column in columns),
@@ -163,7 +163,7 @@ def as_table(source: "PathLike | pd.DataFrame | Table") -> Table:
         return read_table(source)
     named = [name for name in source.index.names if name is not None and name not in source.columns]
     frame = source.reset_index(named) if named else source
-    names = _unique(str(name).strip() for name in frame.columns)
+    names = unique_names(str(name).strip() for name in frame.columns)
     columns = dict(zip(names, (column for _, column in frame.items()), strict=True))
     return Table(
         path=None,
@@ -220,7 +220,7 @@ def _counts_rows(cells: NDArray[Any]) -> bool:
     return any(all(cell == str(n) for n, cell in enumerate(cells, start)) for start in (0, 1))
 
 
-def _unique(names: Iterable[str]) -> list[str]:
+def unique_names(names: Iterable[str]) -> list[str]:
     given = [name or f"column {number}" for number, name in enumerate(names, 1)]
     reserved = set(given)
     unique: dict[str, None] = {}

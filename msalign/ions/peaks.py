@@ -30,6 +30,10 @@ class Peaks:
     end: Floats
     snr: Floats
 
+    @classmethod
+    def none(cls) -> "Peaks":
+        return cls(*np.empty((len(fields(cls)), 0)))
+
     def __len__(self) -> int:
         return len(self.mz)
 

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from msalign.data import Run
 from msalign.errors import InputError
 from msalign.ions.centroids import centroided, main_polarity, one_polarity
@@ -29,6 +31,7 @@ def survey(
     polarity: str | None = None,
     tolerance_ppm: float | None = None,
     peak_width_s: float | None = None,
+    peaks: bool = True,
 ) -> Survey:
     """Find the ions of a run. Options left as None are measured."""
     run = centroided(one_polarity(run, polarity))
@@ -41,5 +44,5 @@ def survey(
         raise InputError("All of its scans are empty. Check the injection and the export.")
     run = merge_cycles(run)
     tolerance = estimate_tolerance(run) if tolerance_ppm is None else Tolerance(tolerance_ppm)
-    peaks, width_s = find_peaks(run, tolerance, width_s=peak_width_s)
-    return Survey(run, main_polarity(run), tolerance, peaks, width_s)
+    found = find_peaks(run, tolerance, width_s=peak_width_s) if peaks else (Peaks.none(), np.nan)
+    return Survey(run, main_polarity(run), tolerance, *found)

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 
 import numpy as np
+import pandas as pd
 from matplotlib import colormaps
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -85,3 +86,8 @@ def thin(x: Floats, y: Floats, most: int = 1500) -> tuple[Floats, Floats]:
     kept = [starts + blocks.argmin(axis=1), starts + blocks.argmax(axis=1), [0, len(y) - 1]]
     rows = np.unique(np.concatenate(kept))
     return x[rows], y[rows]
+
+
+def some(frame: pd.DataFrame, most: int = 4000) -> pd.DataFrame:
+    """An even sample of rows, enough for a scatter plot."""
+    return frame.iloc[:: max(-(-len(frame) // most), 1)]

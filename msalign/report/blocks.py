@@ -92,6 +92,8 @@ def cell(value: object, column: object = "") -> str:
     """A value as people read it: three significant digits, but m/z in full."""
     if isinstance(value, list | tuple):
         return ", ".join(cell(item, column) for item in value)
+    if isinstance(value, Mapping):
+        return "; ".join(f"{key} = {cell(item, key)}" for key, item in value.items())
     if pd.isna(value):
         return "–"
     if isinstance(value, bool):

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from msalign._arrays import Floats
+from msalign._tasks import run_task
 from msalign.errors import InputError
 from msalign.io.files import PathLike
 from msalign.ions.survey import Survey
@@ -52,7 +53,7 @@ class CohortAligner:
             if exclude_mz is not None:
                 self._fitter = Fitter(self.template, exclude_mz, max_shift_s)
 
-        cohort.once(prepare, "Preparing the reference")
+        run_task(prepare, "Preparing the reference", cohort.progress)
 
     def fit(self, names: Sequence[str]) -> None:
         self._process(self._fit, names, "Aligning runs")

@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 from dataclasses import replace
 from fnmatch import fnmatchcase
-from pathlib import Path
 from typing import Literal
 
 import numpy as np
@@ -15,7 +14,7 @@ from msalign._tasks import Progress
 from msalign.data import SampleSheet
 from msalign.data.result import Origin
 from msalign.errors import InputError
-from msalign.io.files import PathLike, as_path
+from msalign.io.files import PathLike, file_of
 from msalign.io.runs import TimeUnit, run_name
 from msalign.io.samples import SheetSource, read_samples
 from msalign.io.sources import Runs, named_sources
@@ -120,14 +119,17 @@ def open_cohort(
     time_unit: TimeUnit | None,
     threads: int | None,
     progress: Progress | None,
+    least: int = 2,
 ) -> tuple[Cohort, SampleSheet | None]:
     if isinstance(runs, SampleSheet):
         runs, samples = (), runs
     sheet = None if samples is None else read_samples(samples)
     sources = named_sources(runs, sheet)
-    if len(sources) < 2:
+    if len(sources) < least:
         given = f"only {listing(sources)} was" if sources else "none was"
-        raise InputError(f"Two or more runs are needed, and {given} given.")
+        raise InputError(
+            f"{'Two' if least > 1 else 'One'} or more runs are needed, and {given} given."
+        )
     cohort = Cohort(
         sources=sources,
         polarity=polarity,
@@ -149,6 +151,7 @@ def align_cohort(
     exclude_mz: ArrayLike = (),
     max_shift_s: float | None = None,
     visit: Visitor | None = None,
+    fit: bool = True,
 ) -> Alignment:
     check_positive(max_shift_s, "max_shift_s")
     hidden = frozen(np.atleast_1d(exclude_mz), "f8", "exclude_mz")
@@ -162,13 +165,16 @@ def align_cohort(
         cohort,
         reference,
         landmarks=landmarks,
-        exclude_mz=hidden,
+        exclude_mz=hidden if fit else None,
         max_shift_s=max_shift_s,
         visit=visit,
     )
-    aligner.fit(list(dict.fromkeys([*fitted, reference])))
-    if qc_runs:
-        aligner.carry(qc_runs)
+    if fit:
+        aligner.fit(list(dict.fromkeys([*fitted, reference])))
+        if qc_runs:
+            aligner.carry(qc_runs)
+    else:
+        aligner.leave(list(cohort.sources))
     runs = aligner.qualities()
     return Alignment(
         reference=reference,
@@ -199,8 +205,7 @@ def _qc_runs(wanted: Iterable[str], names: list[str], sheet: SampleSheet | None)
 def _origin(
     cohort: Cohort, sheet: SampleSheet | None, landmarks: object, *, reference: object
 ) -> Origin:
-    marks = as_path(landmarks).absolute() if isinstance(landmarks, str | Path) else None
-    tables = {"samples": sheet.source if sheet else None, "landmarks": marks}
+    tables = {"samples": sheet.source if sheet else None, "landmarks": file_of(landmarks)}
     names = ("polarity", "tolerance_ppm", "peak_width_s", "time_unit")
     options = {"reference": reference, **tables, **{name: getattr(cohort, name) for name in names}}
     files = [*map(cohort.path, cohort.sources), *tables.values()]

@@ -11,7 +11,7 @@ from msalign.data import Run
 from msalign.data.run import POLARITIES
 from msalign.errors import Cancelled, FileError, InputError, MsalignError
 from msalign.io.runs import TimeUnit, read_run, run_name
-from msalign.io.sources import Source
+from msalign.io.sources import Source, natural_key
 from msalign.ions.survey import Survey, survey
 from msalign.ions.tolerance import sample_scans
 from msalign.rt.reference import Sketch, central_run
@@ -58,13 +58,18 @@ class Cohort:
         return name
 
     def each(
-        self, work: Callable[[Survey], Outcome], names: Sequence[str], stage: str
+        self,
+        work: Callable[[Survey], Outcome],
+        names: Sequence[str],
+        stage: str,
+        *,
+        peaks: bool = True,
     ) -> dict[str, Outcome]:
-        """Apply `work` to each run that can be read."""
+        """Apply `work` to each run that can be read. Without `peaks`, none are looked for."""
 
         def guarded(name: str) -> list[Outcome]:
             try:
-                return [work(self._survey(name))]
+                return [work(self._survey(name, peaks))]
             except Cancelled:
                 raise
             except FileError as error:
@@ -79,17 +84,20 @@ class Cohort:
         done = run_tasks(guarded, names, stage=stage, threads=self.threads, progress=self.progress)
         return {name: one[0] for name, one in zip(names, done, strict=True) if one}
 
-    def once(self, work: Callable[[], None], stage: str) -> None:
-        """Run one step so that it reports progress and can be cancelled."""
-        run_tasks(lambda _: work(), [None], stage=stage, threads=1, progress=self.progress)
-
     def hold(self, found: Survey) -> None:
         """Keep a run in memory until it is next asked for."""
         self._cache[found.run.name] = found
 
+    def hold_if_small(self, found: Survey, among: int) -> None:
+        """The same, if `among` runs of this size would take little memory."""
+        if len(found.run.mz) * among <= _CACHED_POINTS:
+            self.hold(found)
+
     def reference(self, name: str | None, candidates: Sequence[str]) -> str:
         """Read the named reference or choose one, and hold the other runs to its polarity."""
         if name is None:
+            # By name, so that the choice does not depend on the order of the files.
+            candidates = sorted(candidates, key=lambda name: natural_key(Path(name)))
             first = [candidates[k] for k in sample_scans(len(candidates), _REFERENCE_CANDIDATES)]
         else:
             name = self._name_of(name)
@@ -97,8 +105,7 @@ class Cohort:
             first = list(dict.fromkeys([name, *candidates]))[: thread_count(self.threads)]
 
         def sketch(found: Survey) -> tuple[Sketch, str | None]:
-            if found.run.name == name or len(found.run.mz) * len(first) <= _CACHED_POINTS:
-                self.hold(found)
+            self.hold_if_small(found, 0 if found.run.name == name else len(first))
             return Sketch.of(found), found.polarity
 
         sketches = self.each(sketch, first, "Reading runs")
@@ -112,7 +119,7 @@ class Cohort:
         self.polarity = self.polarity or sketches[name][1]
         return name
 
-    def _survey(self, name: str) -> Survey:
+    def _survey(self, name: str, peaks: bool) -> Survey:
         cached = self._cache.pop(name, None)
         if cached is not None and (
             cached.polarity is None or self.polarity in (None, cached.polarity)
@@ -126,4 +133,5 @@ class Cohort:
             polarity=self.polarity,
             tolerance_ppm=self.tolerance_ppm,
             peak_width_s=self.peak_width_s,
+            peaks=peaks,
         )

@@ -74,7 +74,9 @@ class Template:
     def of(cls, found: Survey) -> "Template":
         ions = Ions.of(found)
         edges = mz_edges(found.run)
-        family = isotope_families(ions.peaks, found.width_s)
+        family = isotope_families(
+            ions.peaks.mz, ions.peaks.rt, np.maximum(ions.peaks.width, found.width_s)
+        )
         bins = np.searchsorted(edges, ions.peaks.mz) - 1
         first, last = np.full(len(family), len(edges)), np.zeros(len(family), np.int64)
         np.minimum.at(first, family, bins)

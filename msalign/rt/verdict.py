@@ -139,15 +139,16 @@ def _sections(times: Floats, errors: Floats, expected: Floats, width_s: float) -
 def _local_flaw(times: Floats, errors: Floats, sections: pd.DataFrame, width_s: float) -> str:
     """A stretch of the gradient that the overall median hides, in words, or nothing."""
     size = min(max(7, len(errors) // 30), len(errors))
-    low, middle, high = np.sort(sliding_window_view(errors, size)).T[
-        [size // 3, size // 2, -1 - size // 3]
-    ]
-    # Two thirds of neighbouring ions must be off the same way, which wrong matches seldom are.
-    agreed = np.maximum(low, -high) * (times[size - 1 :] - times[: len(low)] > width_s)
+    neighbours = np.sort(sliding_window_view(errors, size))
+    middle = np.abs(neighbours[:, size // 2])
+    # Two thirds of neighbouring ions must be off by about as much, which wrong matches seldom are.
+    alike = np.abs(neighbours - neighbours[:, size // 2, None]) < middle[:, None] / 2
+    lasting = times[size - 1 :] - times[: len(middle)] > width_s
+    agreed = middle * ((alike.mean(axis=1) >= 2 / 3) & lasting)
     worst = int(np.argmax(agreed))
     if agreed[worst] >= _LOCAL_WIDTHS * width_s:
         where = f"between {times[worst]:.0f} and {times[worst + size - 1]:.0f} s"
-        return f"{where} they are off by {_seconds(abs(middle[worst]))}"
+        return f"{where} they are off by {_seconds(middle[worst])}"
     # The ends of a gradient have few ions. Three that agree are enough there.
     for end, where in (
         (errors[:3], f"up to {times[2]:.0f}"),

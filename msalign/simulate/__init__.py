@@ -1,5 +1,6 @@
 """Data with a known truth, for the demo, the tests and study planning."""
 
 from msalign.simulate.lcms import Drift, Mixture
+from msalign.simulate.study import day_vial_trial, random_effects
 
-__all__ = ["Drift", "Mixture"]
+__all__ = ["Drift", "Mixture", "day_vial_trial", "random_effects"]

@@ -5,8 +5,10 @@ from pathlib import Path
 
 from msalign._tasks import Progress
 from msalign.data.result import Analysis
+from msalign.features.lcms import find_features
 from msalign.rt.alignment import align_runs, assess_alignment
-from msalign.workflows.examples import write_example
+from msalign.variance.components import variance_components
+from msalign.workflows.examples import STUDY_MODEL, write_example
 
 
 def analyses(data: Path, progress: Progress | None = None) -> Iterator[Analysis]:
@@ -14,3 +16,9 @@ def analyses(data: Path, progress: Progress | None = None) -> Iterator[Analysis]
     runs = write_example("lcms", data, progress=progress)
     yield assess_alignment(runs, reference="digest_1", progress=progress)
     yield align_runs(runs, reference="digest_1", progress=progress)
+
+    sheet = write_example("study", data, progress=progress)[-1]
+    features = find_features(samples=sheet, progress=progress)
+    yield features
+    plan = {"biological_cv": 0.3, "blocked": ["day", "day:trial"]}
+    yield variance_components(features, sheet, STUDY_MODEL, plan=plan, progress=progress)

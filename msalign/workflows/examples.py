@@ -2,11 +2,19 @@
 
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
+
+from msalign._arrays import Floats
 from msalign._checks import check_choice
 from msalign._tasks import Progress, run_tasks
 from msalign.io import write_mzml
 from msalign.io.files import PathLike, as_path
-from msalign.simulate import Drift, Mixture
+from msalign.io.table import write_csv
+from msalign.simulate import Drift, Mixture, day_vial_trial, random_effects
+
+STUDY_MODEL = "~ blank + (1|day) + (1|day:vial) + (1|day:trial)"
+STUDY_VARIANCES = {"day": 0.04, "day:vial": 0.02, "day:trial": 0.005, "residual": 0.08}
 
 
 def write_example(
@@ -14,9 +22,13 @@ def write_example(
 ) -> list[Path]:
     """Simulate a data set, write it to `folder`/`name`, and return its files.
 
-    "lcms" is five drifting runs of one digest and a blank.
+    ============ ========================================================================
+    "lcms"       five drifting runs of one digest, and a blank
+    "study"      20 runs of a day / vial / trial design, and last their sample sheet
+    "features"   a feature table of that design, and its sample sheet
+    ============ ========================================================================
     """
-    writers = {"lcms": _drifting_runs}
+    writers = {"lcms": _drifting_runs, "study": _study_runs, "features": _study_table}
     check_choice(name, writers, "name")
     return writers[name](as_path(folder).absolute() / name, progress)
 
@@ -41,3 +53,35 @@ def _drifting_runs(folder: Path, progress: Progress | None) -> list[Path]:
         return folder / f"{name}.mzML"
 
     return run_tasks(write, list(plan), stage="Simulating runs", progress=progress)
+
+
+def _study_amounts(sheet: pd.DataFrame, count: int) -> Floats:
+    """A blank run washes out carry-over, which lowers a tenth of the compounds in the next run."""
+    washed = np.outer(np.arange(count) % 10 == 0, sheet["blank"] == "yes")
+    return 2 ** (random_effects(sheet, STUDY_VARIANCES, count) - washed)
+
+
+def _study_runs(folder: Path, progress: Progress | None) -> list[Path]:
+    sheet = day_vial_trial()
+    mixture = Mixture.random(200, duration_s=400, peak_width_s=7, seed=2)
+    amounts = _study_amounts(sheet, len(mixture.compounds))
+    files = [folder / f"{name}.mzML" for name in sheet["sample"]]
+
+    def write(k: int) -> None:
+        drift = Drift(12, mixture.duration_s, k)
+        run = mixture.inject(drift=drift, amounts=amounts[:, k], amount_cv=0, seed=k)
+        write_mzml(run, files[k])
+
+    run_tasks(write, range(len(files)), stage="Simulating runs", progress=progress)
+    write_csv(sheet.assign(file=[file.name for file in files]), folder / "samples.csv")
+    return [*files, folder / "samples.csv"]
+
+
+def _study_table(folder: Path, progress: Progress | None) -> list[Path]:
+    sheet, compounds = day_vial_trial(), Mixture.random(1500).compounds
+    values = compounds[["height"]].to_numpy() * _study_amounts(sheet, len(compounds))
+    table = compounds[["mz", "rt"]].join(pd.DataFrame(values, columns=sheet["sample"]))
+    table.insert(0, "feature", [f"F{k + 1:04}" for k in table.index])
+    write_csv(table, folder / "features.csv")
+    write_csv(sheet, folder / "samples.csv")
+    return [folder / "features.csv", folder / "samples.csv"]

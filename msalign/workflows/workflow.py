@@ -18,9 +18,14 @@ from msalign.io.documents import check_document
 from msalign.io.files import PathLike, as_path, atomic_write, open_bytes
 
 _VERSION = 1
-_FUNCTIONS = {"align": "align_runs", "assess": "assess_alignment"}
+_FUNCTIONS = {
+    "align": "align_runs",
+    "assess": "assess_alignment",
+    "features": "find_features",
+    "variance": "variance_components",
+}
 _SAVE_OPTIONS = {"align": ("mzml",)}
-_PATH_SETTINGS = ("runs", "samples", "landmarks")
+_PATH_SETTINGS = ("runs", "samples", "landmarks", "match", "features")
 
 
 @dataclass(frozen=True)

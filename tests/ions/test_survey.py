@@ -41,7 +41,7 @@ def test_background_ions_that_follow_the_spray_are_not_peaks():
 
 def test_isotopes_form_one_family(mixture, runs):
     found = survey(runs[0])
-    families = isotope_families(found.peaks, found.width_s)
+    families = isotope_families(found.peaks.mz, found.peaks.rt, found.width_s)
     assert len(set(families)) == pytest.approx(len(mixture.compounds), abs=4)
     assert len(families) > 2.7 * len(mixture.compounds)
 

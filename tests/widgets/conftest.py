@@ -52,7 +52,7 @@ class User:
             self.set("Show", label)
             self.guide._plot.draw()
             assert "ms-error" not in self.message, (label, self.guide.error)
-            assert any(ax.has_data() or ax.texts for ax in self.guide._plot.figure.axes), label
+            assert any(ax.has_data() or ax.child_axes for ax in self.guide._plot.figure.axes), label
         return len(view.control.options) if view else 0
 
     @property

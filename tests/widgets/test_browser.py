@@ -165,3 +165,24 @@ def test_from_example_data_to_export(open_notebook, lab):
     warps, quality = (pd.read_csv(folder / f"msalign-align/{n}.csv") for n in ("warps", "quality"))
     pd.testing.assert_frame_equal(warps, direct.tables()["warps"])
     assert quality["verdict"].tolist() == direct.quality["verdict"].tolist()
+
+
+@pytest.mark.parametrize(
+    ("name", "steps"),
+    [
+        ("features", ["Samples", "Inspect", "Options", "Filter", "Features"]),
+        ("variance", ["Model", "Components", "Plan"]),
+    ],
+)
+def test_other_guides_reach_their_export(open_notebook, lab, name, steps):
+    screen = open_notebook(f"{name}_guide")
+    screen.press("Use example data")
+    screen.page.wait_for_function(
+        "[...document.querySelectorAll('.ms-guide input')].some(i => /examples/.test(i.value))"
+    )
+    screen.keep("First")
+    for title in [*steps, "Export"]:
+        screen.next(title)
+    screen.press("Save tables and report")
+    expect(screen.panel).to_contain_text("Saved report.html")
+    assert (lab[0] / f"msalign-{name}/provenance.json").exists()

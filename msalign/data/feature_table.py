@@ -1,0 +1,81 @@
+"""Intensities of features in samples."""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from msalign._arrays import Floats
+from msalign._checks import check_choice, listing, sealed
+from msalign.errors import InputError
+
+Normalization = Literal["none", "total", "median", "pqn"]
+NORMALIZATIONS = ("none", "total", "median", "pqn")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FeatureTable:
+    """A row for each feature and a column for each sample.
+
+    Attributes
+    ----------
+    info
+        `feature` (a unique name), and whatever else describes the rows, such as mz and rt.
+    values
+        NaN where a feature was not measured.
+    """
+
+    info: pd.DataFrame
+    values: Floats
+    samples: tuple[str, ...]
+
+    def __post_init__(self) -> None:
+        values = np.array(self.values, np.float64, order="C")
+        if values.shape != (len(self.info), len(self.samples)):
+            raise InputError("values needs a row for each feature and a column for each sample.")
+        if "feature" not in self.info or not self.info["feature"].is_unique:
+            raise InputError("info needs a column 'feature' of unique names.")
+        check_sample_names(self.samples, self.info.columns)
+        object.__setattr__(self, "values", sealed(values))
+        object.__setattr__(self, "info", self.info.reset_index(drop=True))
+
+    def __len__(self) -> int:
+        return len(self.info)
+
+    def __repr__(self) -> str:
+        return f"<FeatureTable: {len(self):,} features in {len(self.samples):,} samples>"
+
+    def to_frame(self) -> pd.DataFrame:
+        """`info`, then a column for each sample."""
+        return pd.concat([self.info, pd.DataFrame(self.values, columns=self.samples)], axis=1)
+
+    def scales(self, method: Normalization) -> Floats:
+        """How much stronger each sample is than the typical one.
+
+        "total" compares summed intensities and "median" their medians. "pqn" (probabilistic
+        quotients) takes the median ratio to each feature's own median, which missing values and a
+        few large changes disturb the least.
+        """
+        check_choice(method, NORMALIZATIONS, "normalize")
+        if method == "none":
+            return np.ones(len(self.samples))
+        seen = pd.DataFrame(self.values).where(self.values > 0)
+        if method == "pqn":
+            seen = seen.div(seen.median(axis=1), axis=0)
+        sizes = seen.sum(min_count=1) if method == "total" else seen.median()
+        scales: Floats = (sizes / sizes.median()).fillna(1).to_numpy()
+        return scales
+
+    def normalized(self, method: Normalization) -> "FeatureTable":
+        """The table with each sample divided by its scale."""
+        return replace(self, values=self.values / self.scales(method))
+
+
+def check_sample_names(names: "tuple[str, ...] | list[str]", taken: "pd.Index | list[str]") -> None:
+    columns = pd.Index([*taken, *names])
+    if columns.has_duplicates:
+        raise InputError(
+            f"A sample cannot be named {listing(columns[columns.duplicated()])}: another column "
+            "of the feature table is. Rename it in a sample sheet."
+        )

@@ -1,0 +1,1 @@
+"""Peak detection, clustering across samples, and LC-MS feature tables."""

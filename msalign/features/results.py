@@ -1,0 +1,84 @@
+"""What finding features returns."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from msalign._arrays import Bools, Floats
+from msalign.data import FeatureTable, SampleSheet
+from msalign.data.result import Analysis
+from msalign.features.clustering import Clusters
+from msalign.features.reference import FILE_NAME, FeatureReference
+from msalign.rt.results import Alignment
+from msalign.rt.warp import save_warps
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Features(Analysis):
+    """A feature table from LC-MS runs.
+
+    Attributes
+    ----------
+    table
+        Peak areas, not logged. NaN where there was no signal.
+    filled
+        True where a value was integrated from the raw signal because no peak was detected.
+    apex_times
+        The aligned time of each detected peak, in the shape of the table.
+    details
+        For each feature: start, end, detected (runs), isotope_group.
+    runs
+        For each run: its alignment verdict, and how many features were detected or filled.
+    clusters
+        All clusters, before the presence filter. None when matched to a saved reference.
+    """
+
+    table: FeatureTable
+    filled: Bools
+    apex_times: Floats
+    details: pd.DataFrame
+    runs: pd.DataFrame
+    samples: SampleSheet | None
+    alignment: Alignment
+    clusters: Clusters | None
+    reference: FeatureReference
+
+    _COMMAND = _REPORT = "features"
+    _PLOT = "feature_map"
+
+    def __repr__(self) -> str:
+        return f"<Features: {len(self.table):,} in {len(self.table.samples):,} runs>"
+
+    @property
+    def failed(self) -> dict[str, str]:
+        return self.alignment.failed
+
+    def to_frame(self) -> pd.DataFrame:
+        """feature, mz, rt, and a column for each run."""
+        return self.table.to_frame()
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        def named(matrix: Floats | Bools) -> pd.DataFrame:
+            return FeatureTable(
+                self.table.info[["feature"]], matrix.astype(float), self.table.samples
+            ).to_frame()
+
+        alignment = self.alignment.tables()
+        tables = {
+            "features": self.to_frame(),
+            "filled": named(self.filled),
+            "apex_times": named(self.apex_times),
+            "feature_details": self.details,
+            "runs": self.runs,
+            "warps": alignment["warps"],
+            "quality": alignment["quality"],
+        }
+        if self.samples is not None:
+            sheet = self.samples.factors.loc[list(self.table.samples)]
+            tables["sample_factors"] = sheet.rename_axis("sample").reset_index()
+        return tables
+
+    def _write_files(self, folder: Path) -> None:
+        self.reference.save(folder / FILE_NAME)
+        save_warps(self.alignment.warps.values(), folder / "warps.json")

@@ -1,0 +1,1 @@
+"""Variance components, tests of fixed effects, and study planning."""

@@ -1,0 +1,37 @@
+import pytest
+
+from msalign.workflows.examples import STUDY_MODEL
+
+
+def test_features_guide_hands_over_to_the_variance_guide(open_guide, check_replays):
+    user = open_guide("features")
+    user.press("Use example data")
+    user.go_to("Filter")
+    user.set("Normalise", "Median")
+    user.go_to("Features")
+    assert user.try_every_view() == 5
+    check_replays(user, "features")
+
+    user = open_guide("variance")
+    user.set("Feature table", "panel/features.csv")
+    user.go_to("Export")
+    assert user.guide.result.model == STUDY_MODEL
+    assert user.guide.result.plan is None
+
+
+def test_variance_guide_plans_a_study(open_guide, check_replays):
+    user = open_guide("variance")
+    user.press("Use example data", "Next")
+    user.set("Model", "~ (1|dya)")
+    assert "Did you mean &#x27;day&#x27;" in user.message
+    user.set("Model", STUDY_MODEL)
+    user.go_to("Components")
+    assert user.try_every_view() == 3
+    user.go_to("Plan")
+    user.set("Their CV", "30")
+    assert "write 0.3 for 30 %" in user.message
+    user.set("Their CV", "0,3")
+    before = user.guide.result.plan.sizes["subjects"][0]
+    user.set("Fold change to detect", "2")
+    assert user.guide.result.plan.sizes["subjects"][0] == pytest.approx(before / 2.5, abs=1.5)
+    check_replays(user, "variance")

@@ -1,0 +1,101 @@
+"""The guide from LC-MS runs to a feature table."""
+
+from pathlib import Path
+
+from msalign import plots
+from msalign.report.page import summary
+
+from ..common_steps import AnalysisStep, ExportStep, Views
+from ..fields import Choice, Flag, Number
+from ..pickers import FileField, with_suffix
+from ..samples_step import SamplesStep
+from ..step import Step
+from ..stepper import Guide
+from .run_steps import InspectStep, OptionsStep, RunsStep
+
+NORMALIZATIONS = {"No": None, "Quotients (PQN)": "pqn", "Median": "median", "Total area": "total"}
+
+
+class _Runs(RunsStep):
+    samples: SamplesStep
+
+    def use_example(self, files: list[Path]) -> None:
+        super().use_example(files[:-1])
+        self.samples.use(files[-1])
+
+
+class _Samples(SamplesStep):
+    about = "Say what is known about each run: its group, day, vial. Add a column for each factor."
+    look_for = "the same spelling for the same level. The factors are saved with the features."
+
+
+class _Filter(Step):
+    title = "Filter"
+    about = "Choose which clusters of peaks become features, and what to do about gaps."
+    look_for = "a group column if you compare groups: a peak that only one group has is then kept."
+
+    def __init__(self, guide: Guide, samples: SamplesStep) -> None:
+        super().__init__(guide)
+        self._samples = samples
+        self.group = Choice("group", "Groups", {"Automatic": None})
+        hint = "A feature must be detected in at least this share of the runs of one group."
+        settings = [
+            self.group,
+            Number("min_fraction", "Least share of runs", hint, "0.3"),
+            Flag("fill_gaps", "Fill gaps from the raw signal", default=True),
+            Choice("normalize", "Normalise", NORMALIZATIONS, "Evens out the amounts injected."),
+        ]
+        advanced = [
+            Number("rt_window_s", "Time window (s)", placeholder="From the alignment error"),
+            Number("window_s", "Fixed windows (s)", placeholder="No: use elution peaks"),
+            FileField("match", "Match to saved features", with_suffix(".json")),
+        ]
+        self.arrange(settings=settings, advanced=advanced)
+
+    def fill(self) -> None:
+        self.group.offer({"Automatic": None, **{c: c for c in self._samples.sheet.factors}})
+
+
+class _Features(AnalysisStep):
+    title = "Features"
+    about = "The runs are aligned, and their peaks are clustered in m/z and time."
+    look_for = "mostly detected values in every run, and mostly full clusters."
+
+    def __init__(self, guide: Guide) -> None:
+        views: Views = {
+            "Feature map": self.single(plots.feature_map),
+            "Values in each run": self.single(plots.run_completeness),
+            "Cluster sizes": self.single(plots.cluster_sizes),
+            "Spread of m/z": self.single(plots.mz_spread),
+            "Spread of intensity": self.single(plots.intensity_spread),
+        }
+        super().__init__(guide, views)
+        self.arrange(views=[self.view])
+
+    def fill(self) -> None:
+        super().fill()
+        self.report(summary(self.output).blocks)
+
+
+class FeaturesGuide(Guide):
+    title = "Make a feature table"
+    pitch = "From raw LC-MS runs to a table with each ion's area in every run."
+    command = "features"
+
+    def _build_steps(self) -> None:
+        runs = _Runs(self, "study")
+        runs.samples = samples = _Samples(self, runs, ["group"])
+        inspect = InspectStep(self, samples)
+        self.analysis = _Features(self)
+        export = ExportStep(self)
+        export.look_for = "features.csv and sample_factors.csv, which the variation guide takes."
+        options = OptionsStep(self, inspect, [], [])
+        self.steps = [
+            runs,
+            samples,
+            inspect,
+            options,
+            _Filter(self, samples),
+            self.analysis,
+            export,
+        ]

@@ -1,0 +1,188 @@
+"""The guide to variance components and study planning."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import ipywidgets as w
+from matplotlib.figure import Figure
+
+from msalign import plots
+from msalign.io.samples import read_samples
+from msalign.report.blocks import Block, Table, Text
+from msalign.report.page import blocks_html, summary
+from msalign.report.variance import plan_table
+from msalign.variance.components import VarianceComponents
+from msalign.variance.design import RESIDUAL, build_design
+from msalign.variance.suggest import suggest_model
+from msalign.workflows.workflow import Workflow
+
+from ..common_steps import AnalysisStep, ExportStep, TablesStep, Views, ViewStep
+from ..fields import Choice, Number, Several, Words
+from ..parts import show
+from ..pickers import FileField
+from ..step import Step, Work
+from ..stepper import Guide
+from .features import NORMALIZATIONS
+
+
+class _Tables(TablesStep):
+    title = "Tables"
+    about = "Choose a feature table, from msalign or another tool, and its sample sheet."
+    look_for = "a sheet with a sample column and a column for each factor, such as day or vial."
+
+    def __init__(self, guide: Guide) -> None:
+        self.features = FileField("features", "Feature table", hint="A column for each sample.")
+        self.samples = FileField("samples", "Sample sheet")
+        hint = "If the table has several sets, such as: LFQ intensity {}"
+        columns = Words("columns", "Sample columns", hint, "Found by the samples' names")
+        super().__init__(guide, "features", [self.features, self.samples], [columns])
+
+    def fill(self) -> None:
+        if self.features.value and not self.samples.value:
+            beside = Path(self.features.value).with_name("sample_factors.csv")
+            self.samples.set(beside if beside.exists() else None)
+
+
+class _Model(Step):
+    title = "Model"
+    about = (
+        "Write (1|day) for a source of variation, (1|day:vial) for vials within days, and a "
+        "plain name for a factor whose effect you want to test."
+    )
+    look_for = "that the suggestion fits your experiment. Labels that repeat across days need day:."
+
+    def __init__(self, guide: Guide, tables: _Tables) -> None:
+        super().__init__(guide)
+        self._tables = tables
+        self._suggested: str | None = None
+        self.model = Words("model", "Model")
+        scales = {"Intensities: take log2": None, "Logs already": "none", "log(1 + y)": "log1p"}
+        hint = "Also removes the part of each source that acts on all features alike."
+        self.arrange(
+            settings=[self.model, Choice("transform", "The values are", scales)],
+            advanced=[Choice("normalize", "Normalise", NORMALIZATIONS, hint)],
+        )
+        self._design = w.HTML()
+        self.below.children = [self._design]
+
+    def fill(self) -> None:
+        sheet = read_samples(self._tables.samples.value)
+        self.model.hint(f"Factors in your sheet: {', '.join(sheet.factors) or 'none'}")
+        if self.model.value in (None, self._suggested):
+            self._suggested = suggest_model(sheet)
+            self.model.set(self._suggested)
+
+    def update(self) -> None:
+        self._design.value = ""
+        design = build_design(self.model.value, read_samples(self._tables.samples.value))
+        headings = {"term": "Term", "kind": "Kind", "df": "Degrees of freedom"}
+        notes = [Text(note, "aside") for note in design.notes]
+        self._design.value = blocks_html([Table(design.to_frame(), headings), *notes])
+
+    def check(self) -> None:
+        self.update()
+
+
+class _Components(AnalysisStep):
+    title = "Components"
+    about = "The model is fitted to every feature by REML."
+    look_for = "the largest source: that is where care or replicates will help most."
+
+    def __init__(self, guide: Guide) -> None:
+        views: Views = {
+            "Shares of the variance": self.single(plots.variance_shares),
+            "Sources against each other": self.single(plots.component_matrix),
+            "p-values of a fixed effect": self._p_values,
+        }
+        super().__init__(guide, views)
+        self.term = Choice("", "Effect")
+        self.arrange(views=[self.view, self.term])
+
+    def work(self) -> Work:
+        settings = self.guide.settings(up_to=self)
+        settings.pop("plan", None)
+        workflow = Workflow(self.guide.command, settings)
+        return lambda progress: workflow.run(progress=progress)
+
+    def fill(self) -> None:
+        self.term.offer({term: term for term in self.output.tests["term"].unique()})
+        self.report(summary(self.output).blocks)
+
+    def update(self) -> None:
+        show(self.term.widget, self.view.control.index == 2 and self.term.value)
+
+    def _p_values(self, figure: Figure) -> None:
+        plots.p_value_histogram(self.output, self.term.value, ax=figure.subplots())
+
+
+class _Plan(ViewStep):
+    title = "Plan"
+    about = (
+        "How many subjects would a two-group study need? Leave the first two empty to skip this."
+    )
+    look_for = "where the curve crosses the dotted line, and whether replicates move it."
+
+    def __init__(self, guide: Guide, components: _Components) -> None:
+        super().__init__(guide, {})
+        self._components = components
+        self._loaded: dict[str, Any] = {}
+        self.term = Choice(
+            "biological_term", "Variation between subjects", {"A CV that I give": None}
+        )
+        self.blocked = Several("blocked", "Sources that cancel", "Each level holds both groups.")
+        self.replicated = Several("replicated", "Sources repeated in each replicate")
+        settings = [
+            self.term,
+            Number("biological_cv", "Their CV", "0.3 means 30 %."),
+            Number("fold_change", "Fold change to detect", placeholder="1.5"),
+        ]
+        advanced = [
+            Number("power", "Power", placeholder="0.8"),
+            Number("alpha", "Level of each test", placeholder="0.05"),
+            self.blocked,
+            self.replicated,
+        ]
+        self.arrange(settings=settings, advanced=advanced)
+
+    def settings(self) -> dict[str, Any]:
+        options = {k: v for k, v in {**self._loaded, **super().settings()}.items() if v is not None}
+        if "biological_term" in options:
+            options.pop("biological_cv", None)
+        return {"plan": options if any(key.startswith("biological") for key in options) else None}
+
+    def load(self, settings: Mapping[str, Any]) -> None:
+        self._loaded = dict(settings.get("plan", {}))
+        super().load(self._loaded)
+
+    def work(self) -> Work:
+        fitted: VarianceComponents = self._components.output
+        with self.guide.quietly():
+            terms = [term for term in fitted.summary["term"] if term != RESIDUAL]
+            self.term.offer({"A CV that I give": None, **{term: term for term in terms}})
+            self.blocked.offer(terms)
+            self.replicated.offer(terms)
+        plan = self.settings()["plan"]
+        return lambda _: fitted.with_plan(**plan) if plan else fitted
+
+    def fill(self) -> None:
+        plan = self.output.plan
+        blocks: list[Block] = [Text(plan.sentence(), "lead"), plan_table(plan)] if plan else []
+        self.report(blocks)
+
+    def draw(self, figure: Figure) -> None:
+        if self.output.plan is None:
+            figure.text(0.5, 0.5, "Give the variation between subjects", ha="center", color="grey")
+        else:
+            plots.power_curve(self.output, ax=figure.subplots())
+
+
+class VarianceGuide(Guide):
+    title = "Find the sources of variation"
+    pitch = "Split a feature table's variance by source, test effects, and size your next study."
+    command = "variance"
+
+    def _build_steps(self) -> None:
+        tables, components = _Tables(self), _Components(self)
+        self.analysis = _Plan(self, components)
+        self.steps = [tables, _Model(self, tables), components, self.analysis, ExportStep(self)]
