@@ -113,6 +113,10 @@ class Words(Field):
 class Number(Words):
     """A number, with a decimal point or comma."""
 
+    def __init__(self, name: str, label: str, hint: str = "", placeholder: str = "") -> None:
+        super().__init__(name, label, hint, placeholder)
+        self.control.add_class("ms-short")
+
     @property
     def value(self) -> Any:
         typed = self.control.value.strip()

@@ -18,4 +18,5 @@ def fit(
     aliased: Floats,
     normal: Floats,
     slopes: Floats,
+    bends: Floats,
 ) -> None: ...

@@ -53,13 +53,14 @@ def fit(
     const int64_t[::1] bounds, const int64_t[::1] order, const double[:, ::1] starts,
     double[:, :, ::1] work, double[::1] pivot, int64_t[::1] index, double[:, ::1] scalars,
     double[:, :, ::1] vectors, double[:, :, :, ::1] curvatures, double[:, ::1] aliased,
-    double[:, :, ::1] normal, double[:, :, :, ::1] slopes,
+    double[:, :, ::1] normal, double[:, :, :, ::1] slopes, double[:, :, :, :, ::1] bends,
 ):
     """Fit each row of `y`, whose NaNs are missing, from each row of `starts`.
 
     For row f this gives `scalars`; `vectors` (g, tr Z'PZ and |Z'Py|² for each term); `curvatures`
     (observed and expected second derivatives); `aliased` (1 for a column of X that was dropped);
-    `normal` ([X y]' H^-1 X); and `slopes` (minus the derivative of X' H^-1 X in each g).
+    `normal` ([X y]' H^-1 X); `slopes` (minus the derivative of X' H^-1 X in each g); and `bends`
+    (half its second derivatives).
     `work` is (2, m, m) for m = levels + columns of X + 1. Term axes have a length of at least one.
     """
     cdef Problem pr
@@ -95,7 +96,7 @@ def fit(
                 for l in range(pr.terms):
                     curvatures[f, 0, k, l] = best.hessian[k * MOST + l]
                     curvatures[f, 1, k, l] = best.fisher[k * MOST + l]
-            _fixed_parts(&pr, best.g, &normal[f, 0, 0], &slopes[f, 0, 0, 0])
+            _fixed_parts(&pr, best.g, &normal[f, 0, 0], &slopes[f, 0, 0, 0], &bends[f, 0, 0, 0, 0])
 
 
 cdef Py_ssize_t _cross_products(
@@ -328,8 +329,11 @@ cdef int _descend(Problem* pr, Point* at, const Point* known) noexcept nogil:
     return STALLED
 
 
-cdef void _fixed_parts(Problem* pr, const double* g, double* normal, double* slopes) noexcept nogil:
-    cdef Py_ssize_t m = pr.m, p = pr.p, q = pr.q, a, b, i, k
+cdef void _fixed_parts(
+    Problem* pr, const double* g, double* normal, double* slopes, double* bends
+) noexcept nogil:
+    cdef Py_ssize_t m = pr.m, p = pr.p, q = pr.q, a, b, i, j, k, l
+    cdef double inner
     _absorb_random(pr, g)
     for a in range(p + 1):
         for b in range(p):
@@ -339,3 +343,11 @@ cdef void _fixed_parts(Problem* pr, const double* g, double* normal, double* slo
             for b in range(p):
                 for i in range(pr.bounds[k], pr.bounds[k + 1]):
                     slopes[(k * p + a) * p + b] += pr.w[i * m + q + a] * pr.w[i * m + q + b]
+        for l in range(pr.terms):
+            for i in range(pr.bounds[k], pr.bounds[k + 1]):
+                for b in range(p):
+                    inner = 0
+                    for j in range(pr.bounds[l], pr.bounds[l + 1]):
+                        inner += pr.w[i * m + j] * pr.w[(q + b) * m + j]
+                    for a in range(p):
+                        bends[((k * pr.terms + l) * p + a) * p + b] += pr.w[i * m + q + a] * inner

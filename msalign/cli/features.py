@@ -46,6 +46,7 @@ def features(output: Path, **settings: Any) -> None:
 @click.option("--transform", type=click.Choice(["log2", "log1p", "none"]), help="[default: log2]")
 @normalize_option
 @click.option("--columns", metavar="PATTERN", help='Sample columns, such as "Intensity {}".')
+@click.option("--adjust-se/--no-adjust-se", default=True, help="Kenward-Roger errors, or plain.")
 @click.option("--biological-term", metavar="TERM", help="Plan: the term between subjects.")
 @click.option("--biological-cv", type=float, help="Plan: or their CV, such as 0.3.")
 @click.option("--biological-variance", type=float, help="Plan: or their log2 variance.")

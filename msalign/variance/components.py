@@ -106,6 +106,7 @@ def variance_components(
     transform: Transform = "log2",
     normalize: Normalization = "none",
     columns: str | None = None,
+    adjust_se: bool = True,
     plan: Mapping[str, Any] | None = None,
     threads: int | None = None,
     progress: Progress | None = None,
@@ -129,6 +130,9 @@ def variance_components(
         part of each source acts on all features alike.
     columns
         Which columns hold the samples, such as "LFQ intensity {}". Found by default.
+    adjust_se
+        Widen the fixed effects' errors for the variances being estimated (Kenward and Roger).
+        It changes nothing in a balanced design. False gives lmerTest's default tests.
     plan
         Options of `plan_study`, to add a study plan to the result.
     """
@@ -139,13 +143,19 @@ def variance_components(
     if normalize != "none" and transform == "none" and (table.values < 0).any():
         raise InputError("Only intensities can be normalised, and this table has negative values.")
     values = _transformed(table.normalized(normalize).values, transform, notes)
-    fits = fit_all(values, design, threads=threads, progress=progress)
+    fits = fit_all(values, design, adjust=adjust_se, threads=threads, progress=progress)
     if not (fits.status <= 1).any():
         raise InputError(
             f"No feature could be fitted (mostly: {STATUSES[np.bincount(fits.status).argmax()]}). "
             "Check the table's values, or use a simpler model."
         )
-    options = {"model": model, "transform": transform, "normalize": normalize, "columns": columns}
+    options = {
+        "model": model,
+        "transform": transform,
+        "normalize": normalize,
+        "columns": columns,
+        "adjust_se": adjust_se,
+    }
     inputs = tuple(filter(None, (file_of(features), sheet.source)))
     result = VarianceComponents(
         model=model,

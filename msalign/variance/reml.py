@@ -34,14 +34,19 @@ class Fits:
 
 
 def fit_all(
-    values: Floats, design: Design, *, threads: int | None = None, progress: Progress | None = None
+    values: Floats,
+    design: Design,
+    *,
+    adjust: bool = True,
+    threads: int | None = None,
+    progress: Progress | None = None,
 ) -> Fits:
     size = (design.levels.max(axis=0) + 1).sum() + design.x.shape[1] + 1
     # Batches of a few hundredths of a second, so that work can be shared out and cancelled.
     rows = int(np.clip(3e7 // size**2.7, 1, 1000))
     batches = [values[start : start + rows] for start in range(0, len(values), rows)]
     parts = run_tasks(
-        lambda batch: _fit(batch, design),
+        lambda batch: _fit(batch, design, adjust),
         batches,
         stage="Fitting features",
         threads=threads,
@@ -52,7 +57,7 @@ def fit_all(
     )
 
 
-def _fit(values: Floats, design: Design) -> Fits:
+def _fit(values: Floats, design: Design, adjust: bool) -> Fits:
     count, p, terms = len(values), design.x.shape[1], design.levels.shape[1]
     sizes = design.levels.max(axis=0) + 1
     bounds = np.concatenate([[0], np.cumsum(sizes)]).astype(np.int64)
@@ -70,10 +75,11 @@ def _fit(values: Floats, design: Design) -> Fits:
     scalars, vectors = np.full((count, 5), np.nan), np.zeros((count, 3, room))
     curvatures, aliased = np.zeros((count, 2, room, room)), np.zeros((count, p))
     normal, slopes = np.zeros((count, p + 1, p)), np.zeros((count, room, p, p))
+    bends = np.zeros((count, room, room, p, p))
     kernel.fit(
         np.ascontiguousarray(y), design.x - x_mean, design.levels + bounds[:-1], bounds,
         np.append(order, 0), starts, np.empty((2, m, m)), np.empty(m), np.empty(m + 1, np.int64),
-        scalars, vectors, curvatures, aliased, normal, slopes,
+        scalars, vectors, curvatures, aliased, normal, slopes, bends,
     )  # fmt: skip
     status, observed, freedom, squares, deviance = scalars.T
     fitted = status <= 1
@@ -94,9 +100,15 @@ def _fit(values: Floats, design: Design) -> Fits:
     estimates = np.einsum("fab,fb->fa", unscaled, normal[:, p])
     # With a column of X lost to gaps, the others no longer mean what their names say.
     estimates[~fitted | aliased.any(axis=1)] = np.nan
+    slopes, bends = slopes[:, :terms], bends[:, :terms, :terms]
+    moves = unscaled[:, None] @ slopes
+    # Estimated variances make the estimates noisier and their errors too small, each by this much.
+    mixed = np.einsum("fkl,flab->fkab", expected, moves)
+    extra = 2 * (np.einsum("fkl,fklab->fab", expected, bends) - (slopes @ mixed).sum(axis=1))
     inference = _Satterthwaite(
+        unscaled + 2 * unscaled @ extra @ unscaled if adjust else unscaled,
         unscaled,
-        unscaled[:, None] @ slopes[:, :terms] @ unscaled[:, None],
+        moves @ unscaled[:, None],
         _inverse(hessian, ratios > 0),
         lengths / squares[:, None],
         freedom,
@@ -129,6 +141,7 @@ def _fit(values: Floats, design: Design) -> Fits:
 class _Satterthwaite:
     """Variances estimated as zero count as known, as in lmerTest."""
 
+    adjusted: Floats
     unscaled: Floats
     slopes: Floats
     inverse_hessian: Floats
@@ -142,13 +155,14 @@ class _Satterthwaite:
         change = np.einsum("fkca,fca->fck", contrasts[:, None] @ self.slopes, contrasts)
         change = change / unit[..., None] - self.pull[:, None]
         doubt = np.einsum("fck,fck->fc", change @ self.inverse_hessian, change)
-        return unit, 1 / (1 / self.freedom[:, None] + np.maximum(doubt, 0))
+        wider = np.einsum("fca,fca->fc", contrasts @ self.adjusted, contrasts)
+        return np.maximum(wider, unit), 1 / (1 / self.freedom[:, None] + np.maximum(doubt, 0))
 
     def joint(self, estimates: Floats, residual: Floats, columns: list[int]) -> Floats:
         """The F test that these coefficients are all zero (Fai and Cornelius)."""
         rank = len(columns)
         contrasts = np.zeros((len(estimates), rank, estimates.shape[1]))
-        axes = np.linalg.eigh(self.unscaled[:, columns][:, :, columns])[1]
+        axes = np.linalg.eigh(self.adjusted[:, columns][:, :, columns])[1]
         contrasts[:, :, columns] = np.swapaxes(axes, 1, 2)
         unit, degrees = self(contrasts)
         f = (np.einsum("fca,fa->fc", contrasts, estimates) ** 2 / unit).mean(axis=1) / residual

@@ -109,7 +109,7 @@ def test_tests_match_lmertest():
         {"g": np.array(list("pqr"))[k * k // 7 % 3], "x": k % 7, "a": k % 4, "b": k // 6}
     )
     y = np.sin(k * k) + np.cos(2 * sheet["a"]) + np.sin(3 * sheet["b"] + 1) + (sheet["g"] == "q")
-    result = fit(y, sheet, "~ g + x + (1|a) + (1|b)")
+    result = fit(y, sheet, "~ g + x + (1|a) + (1|b)", adjust_se=False)
     assert result.effects["term"].tolist() == ["intercept", "g[q]", "g[r]", "x"]
     assert result.effects["df"].tolist() == pytest.approx(
         [6.980335, 20.99096, 23.23782, 20.58575], rel=1e-4
@@ -140,8 +140,7 @@ def test_error_rates_and_standard_errors():
     blank = fit(random_effects(study, STUDY_VARIANCES, 8000), study, STUDY_MODEL).tests
     rates = [(tests["p_value"] <= 0.05).mean() for tests in (result.tests, blank)]
     print("false positive rates:", rates)
-    assert 0.04 < rates[0] < 0.06
-    assert rates[1] < 0.085
+    assert rates == pytest.approx([0.05, 0.05], abs=0.01)
     subject = result.components.query("term == 'subject'")
     assert subject["se"].mean() == pytest.approx(subject["variance"].std(), rel=0.1)
 

@@ -50,7 +50,7 @@ class _Model(Step):
         "Write (1|day) for a source of variation, (1|day:vial) for vials within days, and a "
         "plain name for a factor whose effect you want to test."
     )
-    look_for = "that the suggestion fits your experiment. Labels that repeat across days need day:."
+    look_for = "that the suggestion fits your experiment. Nest labels that repeat on each day."
 
     def __init__(self, guide: Guide, tables: _Tables) -> None:
         super().__init__(guide)
