@@ -4,12 +4,18 @@ from . import widgets as widgets  # type: ignore[attr-defined]  # Its source is 
 from .data import FeatureTable as FeatureTable
 from .data import Run as Run
 from .data import SampleSheet as SampleSheet
+from .data import Traces as Traces
 from .errors import Cancelled as Cancelled
 from .errors import FileError as FileError
 from .errors import InputError as InputError
 from .errors import MsalignError as MsalignError
+from .fdr.fit_tests import component_test as component_test
+from .fdr.local import LocalFdr as LocalFdr
+from .fdr.local import local_fdr as local_fdr
 from .fdr.qvalues import null_share as null_share
 from .fdr.qvalues import q_values as q_values
+from .fdr.validation import call_agreement as call_agreement
+from .fdr.validation import control_error_rates as control_error_rates
 from .features.clustering import cluster_peaks as cluster_peaks
 from .features.detection import centroid_run as centroid_run
 from .features.detection import detect_peaks as detect_peaks
@@ -20,6 +26,8 @@ from .io import file_info as file_info
 from .io import read_run as read_run
 from .io import write_mzml as write_mzml
 from .io.samples import read_samples as read_samples
+from .ions.smoothing import smooth_traces as smooth_traces
+from .ions.smoothing import xic_areas as xic_areas
 from .rt.alignment import align_runs as align_runs
 from .rt.alignment import assess_alignment as assess_alignment
 from .rt.results import Alignment as Alignment
@@ -29,6 +37,8 @@ from .rt.time_warping import dtw as dtw
 from .rt.warp import Warp as Warp
 from .rt.warp import apply_warps as apply_warps
 from .rt.warp import load_warps as load_warps
+from .silac.quantify import quantify_proteins as quantify_proteins
+from .silac.results import Proteins as Proteins
 from .variance.components import VarianceComponents as VarianceComponents
 from .variance.components import variance_components as variance_components
 from .variance.planning import plan_study as plan_study

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Collection
 from difflib import get_close_matches
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -62,3 +62,8 @@ def listing(names: Collection[object], most: int = 8) -> str:
     """Quoted names for a message, cut short when there are many."""
     shown = ", ".join(repr(str(name)) for name in list(names)[:most])
     return shown if len(names) <= most else f"{shown} and {len(names) - most} more"
+
+
+def check_count(value: object, name: str, *, least: int = 1) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number from {least} up, not {value!r}.")

@@ -6,13 +6,14 @@ from msalign.workflows.workflow import Workflow
 from .cells import take_over_cell
 from .guides.alignment import AlignmentGuide
 from .guides.features import FeaturesGuide
+from .guides.silac import SilacGuide
 from .guides.variance import VarianceGuide
 from .launcher import Launcher
 from .stepper import Guide
 
-__all__ = ["alignment", "features", "start", "variance"]
+__all__ = ["alignment", "features", "silac", "start", "variance"]
 
-_GUIDES: list[type[Guide]] = [AlignmentGuide, FeaturesGuide, VarianceGuide]
+_GUIDES: list[type[Guide]] = [AlignmentGuide, FeaturesGuide, VarianceGuide, SilacGuide]
 
 
 def start() -> Launcher:
@@ -35,6 +36,11 @@ def features(workflow: Workflow | PathLike | None = None) -> Guide:
 def variance(workflow: Workflow | PathLike | None = None) -> Guide:
     """The guide to the sources of variation, and to planning a study."""
     return _open(VarianceGuide, workflow)
+
+
+def silac(workflow: Workflow | PathLike | None = None) -> Guide:
+    """The guide from SILAC peptides to a protein list."""
+    return _open(SilacGuide, workflow)
 
 
 def _open(kind: type[Guide], workflow: Workflow | PathLike | None) -> Guide:

@@ -1,6 +1,7 @@
 """Labelled controls, each standing for one setting of an analysis."""
 
 import math
+import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -129,3 +130,41 @@ class Number(Words):
         if not math.isfinite(number):
             raise InputError(f"“{self.label}” must be a number or empty, not “{typed}”.")
         return int(number) if typed.isdecimal() else number
+
+
+class Names(Words):
+    """Several entries, separated by commas."""
+
+    _loaded: list[str] | None = None
+
+    @property
+    def value(self) -> Any:
+        typed = self.control.value
+        if self._loaded and typed == ", ".join(self._loaded):
+            return self._loaded  # They may hold commas themselves.
+        return [entry.strip() for entry in typed.split(",") if entry.strip()] or None
+
+    def set(self, value: Any) -> None:
+        self._loaded = [value] if isinstance(value, str) else list(map(str, value or ()))
+        super().set(", ".join(self._loaded))
+
+
+class Pairs(Words):
+    """Entries such as ``light = Area 1``, separated by commas."""
+
+    def __init__(self, name: str, label: str, example: str) -> None:
+        super().__init__(name, label, f"Such as: {example}")
+
+    @property
+    def value(self) -> Any:
+        # A comma starts a new entry only if another = follows it.
+        entries = (
+            re.split(r",(?=[^,=]*=)", self.control.value) if self.control.value.strip() else []
+        )
+        if any("=" not in entry for entry in entries):
+            raise InputError(f"Write each entry of “{self.label}” as name = value.")
+        pairs = (entry.partition("=") for entry in entries)
+        return {key.strip(): value.strip() for key, _, value in pairs} or None
+
+    def set(self, value: Any) -> None:
+        super().set(", ".join(f"{key} = {item}" for key, item in (value or {}).items()))

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
-from msalign.errors import MsalignError
+from msalign.errors import InputError, MsalignError
 
 if TYPE_CHECKING:
     from msalign._tasks import Progress
@@ -56,6 +56,16 @@ def output_option(default: str) -> Callable[[Function], Function]:
 threads_option = click.option(
     "--threads", type=click.IntRange(1), metavar="N", help="Threads to use.  [default: all cores]"
 )
+
+
+seed_option = click.option("--seed", type=int, help="Of the random draws.  [default: 0]")
+
+
+def assignments(words: tuple[str, ...], flag: str) -> dict[str, str] | None:
+    """Repeated NAME=VALUE options as a mapping."""
+    if any("=" not in word for word in words):
+        raise InputError(f"Write each {flag} as NAME=VALUE.")
+    return dict(word.split("=", 1) for word in words) or None
 
 
 @contextmanager

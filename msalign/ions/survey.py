@@ -11,7 +11,7 @@ from msalign.ions.cycles import merge_cycles
 from msalign.ions.peaks import Peaks, find_peaks
 from msalign.ions.tolerance import Tolerance, estimate_tolerance
 
-_LEAST_SCANS = 10
+LEAST_SCANS = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,13 +32,14 @@ def survey(
     tolerance_ppm: float | None = None,
     peak_width_s: float | None = None,
     peaks: bool = True,
+    least_scans: int = LEAST_SCANS,
 ) -> Survey:
     """Find the ions of a run. Options left as None are measured."""
     run = centroided(one_polarity(run, polarity))
-    if len(run) < _LEAST_SCANS or run.times[-1] == run.times[0]:
+    if len(run) < least_scans or run.times[-1] == run.times[0]:
         raise InputError(
             f"It has {len(run)} MS{run.ms_level} scans; an LC-MS run needs at least "
-            f"{_LEAST_SCANS}, at different times. Check that it was exported whole."
+            f"{least_scans}, at different times. Check that it was exported whole."
         )
     if not run.intensity.any():
         raise InputError("All of its scans are empty. Check the injection and the export.")

@@ -1,6 +1,8 @@
 from .alignment import chromatograms as chromatograms
 from .alignment import dtw_path as dtw_path
 from .alignment import warp_curves as warp_curves
+from .fdr import fitted_densities as fitted_densities
+from .fdr import fitted_distribution as fitted_distribution
 from .features import cluster_sizes as cluster_sizes
 from .features import detected_peaks as detected_peaks
 from .features import feature_map as feature_map
@@ -12,6 +14,12 @@ from .quality import residual_quantiles as residual_quantiles
 from .quality import time_errors as time_errors
 from .quality import verdicts as verdicts
 from .runs import ion_traces as ion_traces
+from .silac import coefficient_ellipses as coefficient_ellipses
+from .silac import peptide_traces as peptide_traces
+from .silac import protein_likelihood as protein_likelihood
+from .silac import protein_peptides as protein_peptides
+from .silac import ratio_intensity as ratio_intensity
+from .silac import volcano as volcano
 from .variance import component_matrix as component_matrix
 from .variance import p_value_histogram as p_value_histogram
 from .variance import power_curve as power_curve

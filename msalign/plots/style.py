@@ -1,6 +1,7 @@
 """Colours, axes and legends that all plots share."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
@@ -91,3 +92,17 @@ def thin(x: Floats, y: Floats, most: int = 1500) -> tuple[Floats, Floats]:
 def some(frame: pd.DataFrame, most: int = 4000) -> pd.DataFrame:
     """An even sample of rows, enough for a scatter plot."""
     return frame.iloc[:: max(-(-len(frame) // most), 1)]
+
+
+def pair_grid(ax: Axes, names: list[str], prefix: str = "") -> Iterator[tuple[str, str, Axes]]:
+    """Fill the axes with a lower triangle of small ones, and yield each with its two names."""
+    ax.set_axis_off()
+    size = 1 / (len(names) - 1)
+    for (column, x), (row, y) in combinations(enumerate(names), 2):
+        box = (column * size + 0.07, 1 - row * size + 0.1 * size, 0.86 * size - 0.02, 0.82 * size)
+        last_row, first_column = row == len(names) - 1, column == 0
+        labels = (prefix + literal(x, 16)) * last_row, literal(y, 12) * first_column
+        cell = axes(ax.inset_axes(box), *labels)
+        cell.locator_params(nbins=3)
+        cell.tick_params(labelbottom=last_row, labelleft=first_column)
+        yield x, y, cell

@@ -1,7 +1,5 @@
 """Plots of variance components, tests and study plans."""
 
-from itertools import combinations
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
@@ -9,7 +7,19 @@ from numpy.typing import ArrayLike
 
 from msalign._checks import check_choice
 from msalign.errors import InputError
-from msalign.plots.style import BLUE, GREY, INK, ORANGE, axes, colours, legend, literal, note, some
+from msalign.plots.style import (
+    BLUE,
+    GREY,
+    INK,
+    ORANGE,
+    axes,
+    colours,
+    legend,
+    literal,
+    note,
+    pair_grid,
+    some,
+)
 from msalign.variance.components import VarianceComponents
 from msalign.variance.planning import Plan
 
@@ -36,23 +46,16 @@ def variance_shares(result: VarianceComponents, *, ax: Axes | None = None) -> Ax
 def component_matrix(result: VarianceComponents, *, ax: Axes | None = None) -> Axes:
     """Every pair of sources against each other, as SDs, with a point for each feature."""
     ax = axes(ax)
-    ax.set_axis_off()
     terms = list(result.summary["term"])
     if len(terms) < 2:
         return note(ax, "The model has no random terms")
     table = result.components.pivot(index="feature", columns="term", values="variance")
     sds = np.sqrt(some(table.dropna(), 1500))
-    top, size = 1.1 * sds.quantile(0.99).max(), 1 / (len(terms) - 1)
-    for (column, x), (row, y) in combinations(enumerate(terms), 2):
-        box = (column * size + 0.07, 1 - row * size + 0.1 * size, 0.86 * size - 0.02, 0.82 * size)
-        last_row, first_column = row == len(terms) - 1, column == 0
-        labels = f"SD {literal(x, 14)}" * last_row, literal(y, 12) * first_column
-        cell = axes(ax.inset_axes(box), *labels)
+    top = 1.1 * sds.quantile(0.99).max()
+    for x, y, cell in pair_grid(ax, terms, "SD "):
         cell.plot([0, top], [0, top], color=GREY, linestyle=":", linewidth=1)
         cell.plot(sds[x], sds[y], ".", color=BLUE, markersize=2, alpha=0.35)
         cell.set(xlim=(-0.03 * top, top), ylim=(-0.03 * top, top))
-        cell.locator_params(nbins=3)
-        cell.tick_params(labelbottom=last_row, labelleft=first_column)
     return ax
 
 

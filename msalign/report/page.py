@@ -45,7 +45,11 @@ def _module(result: Analysis) -> ModuleType:
 
 
 def _settings(result: Analysis) -> Section:
-    given = {key: value for key, value in result.origin.options.items() if value not in (None, [])}
+    given = {
+        key: value
+        for key, value in result.origin.options.items()
+        if value not in (None, [], (), {})
+    }
     rows = [(key, cell(value, key), "option") for key, value in given.items()]
     rows += [
         (key, cell(value, key), "from the data")

@@ -12,7 +12,7 @@ from msalign.data.run import POLARITIES
 from msalign.errors import Cancelled, FileError, InputError, MsalignError
 from msalign.io.runs import TimeUnit, read_run, run_name
 from msalign.io.sources import Source, natural_key
-from msalign.ions.survey import Survey, survey
+from msalign.ions.survey import LEAST_SCANS, Survey, survey
 from msalign.ions.tolerance import sample_scans
 from msalign.rt.reference import Sketch, central_run
 from msalign.rt.time_columns import SECONDS_PER
@@ -32,6 +32,7 @@ class Cohort:
     tolerance_ppm: float | None = None
     peak_width_s: float | None = None
     time_unit: TimeUnit | None = None
+    least_scans: int = LEAST_SCANS
     threads: int | None = None
     progress: Progress | None = None
     failures: dict[str, str] = field(default_factory=dict)
@@ -134,4 +135,5 @@ class Cohort:
             tolerance_ppm=self.tolerance_ppm,
             peak_width_s=self.peak_width_s,
             peaks=peaks,
+            least_scans=self.least_scans,
         )

@@ -1,6 +1,7 @@
 """Data with a known truth, for the demo, the tests and study planning."""
 
 from msalign.simulate.lcms import Drift, Mixture
+from msalign.simulate.silac import silac_peptides
 from msalign.simulate.study import day_vial_trial, random_effects
 
-__all__ = ["Drift", "Mixture", "day_vial_trial", "random_effects"]
+__all__ = ["Drift", "Mixture", "day_vial_trial", "random_effects", "silac_peptides"]

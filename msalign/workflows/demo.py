@@ -7,6 +7,7 @@ from msalign._tasks import Progress
 from msalign.data.result import Analysis
 from msalign.features.lcms import find_features
 from msalign.rt.alignment import align_runs, assess_alignment
+from msalign.silac.quantify import quantify_proteins
 from msalign.variance.components import variance_components
 from msalign.workflows.examples import STUDY_MODEL, write_example
 
@@ -22,3 +23,5 @@ def analyses(data: Path, progress: Progress | None = None) -> Iterator[Analysis]
     yield features
     plan = {"biological_cv": 0.3, "blocked": ["day", "day:trial"]}
     yield variance_components(features, sheet, STUDY_MODEL, plan=plan, progress=progress)
+
+    yield quantify_proteins(write_example("silac", data), progress=progress)

@@ -11,7 +11,7 @@ from msalign._tasks import Progress, run_tasks
 from msalign.io import write_mzml
 from msalign.io.files import PathLike, as_path
 from msalign.io.table import write_csv
-from msalign.simulate import Drift, Mixture, day_vial_trial, random_effects
+from msalign.simulate import Drift, Mixture, day_vial_trial, random_effects, silac_peptides
 
 STUDY_MODEL = "~ blank + (1|day) + (1|day:vial) + (1|day:trial)"
 STUDY_VARIANCES = {"day": 0.04, "day:vial": 0.02, "day:trial": 0.005, "residual": 0.08}
@@ -26,9 +26,15 @@ def write_example(
     "lcms"       five drifting runs of one digest, and a blank
     "study"      20 runs of a day / vial / trial design, and last their sample sheet
     "features"   a feature table of that design, and its sample sheet
+    "silac"      a SILAC peptide table in which a tenth of the proteins change
     ============ ========================================================================
     """
-    writers = {"lcms": _drifting_runs, "study": _study_runs, "features": _study_table}
+    writers = {
+        "lcms": _drifting_runs,
+        "study": _study_runs,
+        "features": _study_table,
+        "silac": _silac_table,
+    }
     check_choice(name, writers, "name")
     return writers[name](as_path(folder).absolute() / name, progress)
 
@@ -85,3 +91,9 @@ def _study_table(folder: Path, progress: Progress | None) -> list[Path]:
     write_csv(table, folder / "features.csv")
     write_csv(sheet, folder / "samples.csv")
     return [folder / "features.csv", folder / "samples.csv"]
+
+
+def _silac_table(folder: Path, progress: Progress | None) -> list[Path]:
+    peptides, _ = silac_peptides(1200, offset=0.3)
+    write_csv(peptides, folder / "peptides.csv")
+    return [folder / "peptides.csv"]

@@ -23,9 +23,10 @@ _FUNCTIONS = {
     "assess": "assess_alignment",
     "features": "find_features",
     "variance": "variance_components",
+    "silac": "quantify_proteins",
 }
 _SAVE_OPTIONS = {"align": ("mzml",)}
-_PATH_SETTINGS = ("runs", "samples", "landmarks", "match", "features")
+_PATH_SETTINGS = ("runs", "samples", "landmarks", "match", "features", "tables", "peptides")
 
 
 @dataclass(frozen=True)

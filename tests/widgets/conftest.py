@@ -49,7 +49,8 @@ class User:
         """Draw each plot of the current step. Returns how many there were."""
         view = getattr(self.guide._step, "view", None)
         for label in view.control.options if view else ():
-            self.set("Show", label)
+            view.control.value = label
+            self.guide.wait(120)
             self.guide._plot.draw()
             assert "ms-error" not in self.message, (label, self.guide.error)
             assert any(ax.has_data() or ax.child_axes for ax in self.guide._plot.figure.axes), label

@@ -13,7 +13,7 @@ from msalign.report.blocks import Table
 from msalign.workflows.preview import Preview, preview_runs
 
 from ..common_steps import FilesStep, Views, ViewStep
-from ..fields import Choice, Field, Number, Words
+from ..fields import Choice, Field, Names, Number
 from ..samples_step import SamplesStep
 from ..step import Step, Work
 from ..stepper import Guide
@@ -72,23 +72,6 @@ class InspectStep(ViewStep):
         overview_map(self.output.runs[name], title=name, ax=figure.subplots())
 
 
-class _Names(Words):
-    """Several entries, separated by commas."""
-
-    _loaded: list[str] | None = None
-
-    @property
-    def value(self) -> Any:
-        typed = self.control.value
-        if self._loaded and typed == ", ".join(self._loaded):
-            return self._loaded  # They may hold commas themselves.
-        return [entry.strip() for entry in typed.split(",") if entry.strip()] or None
-
-    def set(self, value: Any) -> None:
-        self._loaded = [value] if isinstance(value, str) else list(map(str, value or ()))
-        super().set(", ".join(self._loaded))
-
-
 class OptionsStep(Step):
     title = "Options"
     about = "Every run is moved onto the reference. The defaults come from your data."
@@ -105,7 +88,7 @@ class OptionsStep(Step):
         self.tolerance = Number("tolerance_ppm", "m/z tolerance (ppm)")
         self._automatic = False
         qc_hint = "Names, a pattern such as QC*, or a value from the sample sheet."
-        qc = _Names("qc", "Fit on QC runs only", qc_hint, "No: fit every run")
+        qc = Names("qc", "Fit on QC runs only", qc_hint, "No: fit every run")
         self.arrange(
             settings=[self.reference, *settings],
             advanced=[qc, *advanced, self.width, self.tolerance],

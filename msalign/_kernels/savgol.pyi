@@ -1,0 +1,17 @@
+from msalign._arrays import Floats, Ints
+
+LONGEST_WINDOW: int
+
+def smooth(
+    times: Floats, values: Floats, offsets: Ints, hat: Floats, order: int, out: Floats
+) -> None: ...
+def smoothed_areas(
+    times: Floats,
+    values: Floats,
+    offsets: Ints,
+    hat: Floats,
+    order: int,
+    edge: Floats,
+    work: Floats,
+    areas: Floats,
+) -> None: ...

@@ -1,0 +1,1 @@
+"""SILAC protein ratios. Ratios are log2(heavy / light) throughout."""

@@ -1,0 +1,74 @@
+"""Peptide masses and the usual SILAC labels."""
+
+import re
+from collections.abc import Iterable
+
+from msalign._checks import check_choice
+from msalign.errors import InputError
+
+PROTON = 1.007276467
+ISOTOPE_DA = 1.0033548
+
+LABELS = {
+    "Lys4": ("K", 4.025107),
+    "Lys6": ("K", 6.020129),
+    "Lys8": ("K", 8.014199),
+    "Arg6": ("R", 6.020129),
+    "Arg10": ("R", 10.008269),
+    "Leu3": ("L", 3.018830),
+}
+
+_WATER = 18.0105647
+_RESIDUES = {
+    "G": 57.021464, "A": 71.037114, "S": 87.032028, "P": 97.052764, "V": 99.068414,
+    "T": 101.047679, "C": 103.009185, "L": 113.084064, "I": 113.084064, "N": 114.042927,
+    "D": 115.026943, "Q": 128.058578, "K": 128.094963, "E": 129.042593, "M": 131.040485,
+    "H": 137.058912, "F": 147.068414, "R": 156.101111, "Y": 163.063329, "W": 186.079313,
+    "U": 150.953636,
+}  # fmt: skip
+_CARBAMIDOMETHYL = 57.021464
+_MODIFICATIONS = {
+    "ox": 15.994915,
+    "ca": _CARBAMIDOMETHYL,
+    "ac": 42.010565,
+    "ph": 79.966331,
+    "de": 0.984016,
+}
+_MODIFICATION = re.compile(r"\((?:[^()]|\([^()]*\))*\)|\[[^\]]*\]")
+_KNOWN = re.compile(
+    r"(?i)(ox|ca|ac|ph|de)(idation|rbamidomethyl|m|etyl|ospho|amidat\w+)?( ?\(.*\))?"
+)
+
+
+def residues(sequence: str) -> str:
+    return _MODIFICATION.sub("", sequence).strip("_.-").upper()
+
+
+def light_mass(sequence: str) -> float:
+    """The neutral monoisotopic mass. A cysteine without a modification is carbamidomethylated."""
+    letters = residues(sequence)
+    if unknown := set(letters) - set(_RESIDUES) or not letters:
+        raise InputError(f"{sequence!r} is not a peptide ({unknown}). Give its m/z instead.")
+    mass = _WATER + sum(_RESIDUES[letter] for letter in letters)
+    mass += _CARBAMIDOMETHYL * len(re.findall(r"C(?!\*)", _MODIFICATION.sub("*", sequence).upper()))
+    for found in _MODIFICATION.findall(sequence):
+        if re.fullmatch(r"[-+]\d+\.?\d*", found[1:-1]):
+            mass += float(found[1:-1])
+        elif known := _KNOWN.fullmatch(found[1:-1]):
+            mass += _MODIFICATIONS[known[1].lower()]
+        else:
+            raise InputError(
+                f"The modification {found} is unknown. Write its mass, as in [+15.995]."
+            )
+    return mass
+
+
+def label_shifts(labels: Iterable[str]) -> dict[str, float]:
+    """The mass that the heavy channel adds to each labelled residue."""
+    names = [str(label).capitalize() for label in labels]
+    for name in names:
+        check_choice(name, LABELS, "A label")
+    shifts = dict(LABELS[name] for name in names)
+    if len(shifts) != len(names) or not names:
+        raise InputError("Give one label for each labelled residue, such as Lys8 and Arg10.")
+    return shifts

@@ -1,0 +1,141 @@
+"""From the input files to centred ratios, one for each occurrence of a peptide."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, fields
+from os import PathLike as OsPathLike
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from msalign._checks import check_choice
+from msalign._tasks import Progress, run_task
+from msalign.data import Run
+from msalign.errors import InputError
+from msalign.io.files import PathLike
+from msalign.io.sources import named_sources
+from msalign.rt.cohort import Cohort
+from msalign.silac.extraction import extract_pairs
+from msalign.silac.reading import Peptides, Reading, read_peptides
+from msalign.silac.scans import reliable, summarise
+
+Source: TypeAlias = PathLike | pd.DataFrame | Run
+
+_LARGE_OFFSET = 1.0
+_FEW_PROTEINS = 20
+
+
+@dataclass(frozen=True, kw_only=True)
+class Preparation(Reading):
+    """The options of `quantify_proteins` that come before any estimate."""
+
+    center: bool = True
+    peptides: PathLike | pd.DataFrame | None = None
+    labels: tuple[str, ...] = ("Lys8", "Arg10")
+    rt_window_s: float = 60.0
+    tolerance_ppm: float | None = None
+    summary: str = "area"
+    reliability: str | None = None
+
+    @classmethod
+    def of(cls, options: Mapping[str, Any]) -> "Preparation":
+        given = {f.name: options[f.name] for f in fields(cls) if options.get(f.name) is not None}
+        for name in {"experiment", "swap", "labels", "covariates"} & set(given):
+            value = given[name]
+            given[name] = tuple(map(str, [value] if isinstance(value, str | int) else value))
+        settings = cls(**given)
+        check_choice(settings.summary, ("area", "apex"), "summary")
+        check_choice(settings.reliability or "none", ("none", "normal", "t"), "reliability")
+        return settings
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    """`rows` still holds the occurrences that have one channel only."""
+
+    found: Peptides
+    rows: pd.DataFrame
+    scans: pd.DataFrame | None
+    replicates: pd.DataFrame
+    dropped: Counter[str]
+    reliability: str
+    warnings: list[str]
+    failures: dict[str, str]
+
+
+def prepare(
+    tables: Source | Iterable[Source],
+    settings: Preparation,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Prepared:
+    one = isinstance(tables, str | OsPathLike | pd.DataFrame | Run)
+    sources: list[Any] = [tables] if one else list(tables)  # type: ignore[arg-type]
+    if not sources:
+        raise InputError("Give at least one table.")
+    failures: dict[str, str] = {}
+    if settings.peptides is None:
+        found = run_task(lambda: read_peptides(sources, settings), "Reading tables", progress)
+    else:
+        cohort = Cohort(
+            sources=named_sources(sources),
+            tolerance_ppm=settings.tolerance_ppm,
+            least_scans=3,
+            threads=threads,
+            progress=progress,
+        )
+        found = extract_pairs(cohort, settings.peptides, settings.labels, settings.rt_window_s)
+        failures = cohort.failures
+    usual = "normal" if found.scan_level and settings.peptides is None else "none"
+    family = settings.reliability or usual
+    rows, scans, dropped = run_task(
+        lambda: _measurements(found, family, settings.summary), "Preparing", progress
+    )
+    rows, replicates, warnings = _centred(rows, settings.center)
+    return Prepared(found, rows, scans, replicates, dropped, family, warnings, failures)
+
+
+def counts_frame(dropped: Counter[str]) -> pd.DataFrame:
+    return pd.DataFrame((+dropped).items(), columns=["reason", "rows"])
+
+
+def _measurements(
+    found: Peptides, family: Any, summary: Any
+) -> tuple[pd.DataFrame, pd.DataFrame | None, Counter[str]]:
+    """A row for each occurrence of a peptide, the scans if there are any, and what was dropped."""
+    rows, dropped = found.frame, found.dropped.copy()
+    keep = np.ones(len(rows), bool) if family == "none" else reliable(rows, family)
+    dropped["unreliable pair"] = int((~keep).sum())
+    scans = rows.assign(reliable=keep) if found.scan_level else None
+    rows = summarise(rows[keep], summary) if found.scan_level and len(rows) else rows[keep]
+    if rows["ratio"].isna().all():
+        why = "; ".join(f"{count:,} {reason}" for reason, count in (+dropped).items()) or "none"
+        raise InputError(f"No peptide has both channels. Check the channels. Rows left out: {why}.")
+    return rows, scans, dropped
+
+
+def _centred(rows: pd.DataFrame, center: bool) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:
+    grouped = rows.groupby("replicate", sort=False)["ratio"]
+    medians, warnings = grouped.median().fillna(0), []
+    replicates = pd.DataFrame(
+        {
+            "rows": grouped.size(),
+            "ratios": grouped.count(),
+            "median": medians,
+            "offset": medians * center,
+        }
+    )
+    for name, median in medians[medians.abs() >= _LARGE_OFFSET].items() if center else ():
+        warnings.append(
+            f"Centring moved {name} by {median:+.2f} in log2, a factor of {2 ** abs(median):.1f}. "
+            "That is more than uneven mixing usually explains. If most proteins are truly "
+            "enriched, as in a pull-down, centring erases that: turn it off."
+        )
+    if center and rows["protein"].nunique() < _FEW_PROTEINS:
+        warnings.append(
+            f"Centring on fewer than {_FEW_PROTEINS} proteins also removes their true change. "
+            "Turn it off unless most of them are unchanged."
+        )
+    rows = rows.assign(ratio=rows["ratio"] - rows["replicate"].map(replicates["offset"]))
+    return rows, replicates.reset_index(), warnings

@@ -1,0 +1,74 @@
+"""What quantifying proteins returns."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from msalign.data.result import Analysis
+from msalign.fdr.local import LocalFdr
+from msalign.silac.error_model import ErrorModel
+from msalign.silac.likelihood import Likelihoods
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Proteins(Analysis):
+    """Protein ratios, as log2(heavy / light).
+
+    Attributes
+    ----------
+    proteins
+        protein, log2_ratio, lower, upper (95 %), p_value, q_value, lfdr, n_peptides, and more.
+    peptides
+        The measurements that were used, with `ratio` centred.
+    scans
+        The scans behind them, with `reliable`; None unless the input had scans.
+    dropped
+        reason and rows, for every row that was left out.
+    replicates
+        For each: its measurements, and the median log2 ratio that centring takes out (`offset`).
+    warnings, notes
+        What may make the result wrong, and what else to know.
+    errors, likelihoods, coefficients, fdr
+        The fitted parts that the method has: the peptide error model, each protein's likelihood,
+        bootstrap draws of the covariate slopes, and the two-groups model.
+    """
+
+    proteins: pd.DataFrame
+    peptides: pd.DataFrame
+    scans: pd.DataFrame | None
+    dropped: pd.DataFrame
+    replicates: pd.DataFrame
+    warnings: tuple[str, ...]
+    notes: tuple[str, ...]
+    errors: ErrorModel | None
+    likelihoods: Likelihoods | None
+    coefficients: pd.DataFrame | None
+    fdr: LocalFdr | None
+    failures: Mapping[str, str] = field(default_factory=dict)
+
+    _COMMAND = _REPORT = "silac"
+    _PLOT = "volcano"
+
+    def __repr__(self) -> str:
+        return f"<Proteins: {len(self.proteins):,}, of which {self.calls().sum():,} at q ≤ 0.05>"
+
+    @property
+    def failed(self) -> dict[str, str]:
+        return dict(self.failures)
+
+    def calls(self, q_value: float = 0.05) -> pd.Series:
+        """For each protein, whether it differs at this false discovery rate."""
+        return self.proteins.set_index("protein")["q_value"] <= q_value
+
+    def to_frame(self) -> pd.DataFrame:
+        """The same as `proteins`."""
+        return self.proteins.copy()
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {
+            "proteins": self.proteins,
+            "peptide_ratios": self.peptides,
+            "dropped": self.dropped,
+            "replicates": self.replicates,
+        }

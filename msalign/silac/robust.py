@@ -1,0 +1,33 @@
+"""The default estimator: each protein's likelihood under the shared error model."""
+
+import numpy as np
+import pandas as pd
+
+from msalign._tasks import chunks
+from msalign.silac.error_model import ErrorModel
+from msalign.silac.likelihood import Likelihoods, grids_around
+from msalign.silac.ratios import Ratios
+
+# The error model is only close to the truth. Taken at full weight on real peptides, its calls at
+# 5 % were 6.5 % false, so its log-likelihood is discounted a little.
+_CONFIDENCE = 0.97
+
+
+def protein_likelihoods(ratios: Ratios, errors: ErrorModel) -> Likelihoods:
+    scales = errors.scales(ratios.peptides["level"].to_numpy(), ratios.peptides["n"].to_numpy())
+    grouped = ratios.peptides.groupby("protein", sort=False)["ratio"]
+    centres, widths = grouped.median().to_numpy(), ratios.total(scales**-2.0) ** -0.5
+    reach = 3 * np.abs(centres) + (grouped.max() - grouped.min()).to_numpy() + 300 * widths
+    grids = grids_around(centres, widths, reach, 200, zero=True)
+    means, values = ratios.means, np.empty_like(grids)
+    for part in chunks(len(grids), 500):
+        groups = ratios.groups[part.start : part.stop + 1]
+        values[part] = errors.log_likelihoods(means, scales, groups, grids[part])
+    return Likelihoods(ratios.names, grids, _CONFIDENCE * values)
+
+
+def estimate_robust(likelihoods: Likelihoods, errors: ErrorModel) -> tuple[pd.DataFrame, float]:
+    rates, p0 = likelihoods.error_rates(smallest=errors.scale)
+    table = likelihoods.summary().join(rates)
+    # No protein is called on the strength of the others alone.
+    return table.assign(q_value=np.maximum(table["q_value"], table["p_value"])), p0

@@ -1,0 +1,12 @@
+def test_from_the_example_to_proteins(open_guide, check_replays):
+    user = open_guide("silac")
+    user.press("Use example data", "Next")
+    user.set("Ratio", "Light / heavy")
+    assert user.try_every_view() == 1
+    user.go_to("Proteins")
+    assert user.try_every_view() >= 4
+    user.set("Show", "One protein")
+    user.set("Or any protein", "p00012")
+    assert user.guide._plot.figure.axes[0].get_title("left") == "P00012"
+    assert user.guide.result.replicates["median"].max() < -0.2
+    check_replays(user, "silac")

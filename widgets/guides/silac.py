@@ -1,0 +1,212 @@
+"""The SILAC guide."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from msalign import plots
+from msalign.io.sources import is_run_file
+from msalign.report.blocks import Table, Text
+from msalign.report.page import summary
+from msalign.report.silac import HEADINGS
+from msalign.silac.preparation import Preparation, Prepared, counts_frame, prepare
+
+from ..common_steps import AnalysisStep, ExportStep, FilesStep, Views, ViewStep
+from ..fields import Choice, Flag, Names, Number, Pairs, Several, Words
+from ..parts import show
+from ..pickers import FileField, is_table
+from ..step import Step, Work
+from ..stepper import Guide
+
+
+class _Tables(FilesStep):
+    title = "Tables"
+    about = "Choose peptide tables from MaxQuant or Proteome Discoverer, or plain ones."
+    look_for = (
+        "evidence.txt, peptides.txt, or a PSM or peptide-group export. For raw runs, see Advanced."
+    )
+
+    def __init__(self, guide: Guide) -> None:
+        super().__init__(guide, lambda path: is_table(path) or is_run_file(path), "silac", least=1)
+        picker = self.controls.children
+        advanced = [
+            Pairs(
+                "columns",
+                "Columns that are not recognised",
+                "protein = Acc, light = L1, heavy = H1",
+            ),
+            FileField(
+                "peptides",
+                "For raw runs: the peptides to extract",
+                hint="sequence or mz, charge, rt",
+            ),
+            Names("labels", "For raw runs: the heavy labels", placeholder="Lys8, Arg10"),
+        ]
+        self.arrange(advanced=advanced)
+        self.controls.children = (*picker, *self.controls.children)
+
+    def settings(self) -> dict[str, Any]:
+        return {"tables": list(map(str, self.picker.files)), **super().settings()}
+
+    def load(self, settings: Mapping[str, Any]) -> None:
+        super().load(settings)
+        tables = settings["tables"]
+        self.picker.set(map(Path, [tables] if isinstance(tables, str) else tables))
+
+
+class _Peptides(ViewStep):
+    title = "Peptides"
+    about = "Decoys, contaminants and redundant rows are left out. Choose the ratio to take."
+    look_for = (
+        "a level cloud. Replicates whose medians have opposite signs may have swapped labels."
+    )
+    output: Prepared
+
+    def __init__(self, guide: Guide) -> None:
+        super().__init__(guide, {"Ratio against intensity": self._cloud})
+        pairs = {
+            "Heavy / light": None,
+            "Medium / light": "M/L",
+            "Heavy / medium": "H/M",
+            "Light / heavy": "L/H",
+        }
+        self.pair = Choice("channels", "Ratio", pairs)
+        self.own = Pairs("", "A ratio for each replicate", "A = H/L, B = L/M")
+        self.experiment = Several("experiment", "Replicates to use", "None chosen means all.")
+        self.swap = Several("swap", "Replicates with swapped labels")
+        shared = {"Keep if assigned to one": None, "Drop": "drop", "Keep": "keep"}
+        advanced = [
+            self.own,
+            Choice("shared", "Shared peptides", shared),
+            Flag("keep_contaminants", "Keep contaminants"),
+        ]
+        self.arrange(settings=[self.pair, self.experiment, self.swap], advanced=advanced)
+
+    def settings(self) -> dict[str, Any]:
+        settings = super().settings()
+        return settings | {"channels": settings.pop("") or self.pair.value}
+
+    def load(self, settings: Mapping[str, Any]) -> None:
+        channels = settings.get("channels")
+        each = isinstance(channels, Mapping)
+        super().load(
+            {**settings, "": channels if each else None, "channels": None if each else channels}
+        )
+
+    def work(self) -> Work:
+        settings = self.guide.settings(up_to=self)
+        options = Preparation.of({**settings, "center": False})
+        return lambda progress: prepare(settings["tables"], options, progress=progress)
+
+    def fill(self) -> None:
+        preview, names = self.output, self.output.found.replicates
+        for field in (self.experiment, self.swap):
+            field.offer(names)
+            show(field.widget, len(names) > 1)
+        headings = {"replicate": "Replicate", "ratios": "Ratios", "median": "Median log2 ratio"}
+        dropped = [
+            Table(counts_frame(preview.dropped), {"reason": "Left out", "rows": "Rows"})
+        ] * bool(+preview.dropped)
+        notes = [Text(note, "aside") for note in preview.found.notes]
+        self.report([Table(preview.replicates, headings), *dropped, *notes])
+
+    def _cloud(self, figure: Figure) -> None:
+        plots.ratio_intensity(self.output.rows, ax=figure.subplots())
+
+
+class _Method(Step):
+    title = "Method"
+    about = "The default learns the size of peptide errors from all proteins, and resists outliers."
+    look_for = "whether most proteins are unchanged. If not, as in a pull-down, turn centring off."
+
+    def __init__(self, guide: Guide) -> None:
+        super().__init__(guide)
+        methods = {
+            "Robust (recommended)": None,
+            "Random effects (ASR)": "asr",
+            "Nested bootstrap": "bootstrap",
+            "Bootstrap with covariates": "model-bootstrap",
+        }
+        filters = {"Automatic": None, "None": "none", "Normal mixture": "normal", "t mixture": "t"}
+        nulls = {
+            "The method's own": None,
+            "Empirical null, normal": "normal",
+            "Empirical null, best fit": "auto",
+        }
+        self.arrange(
+            settings=[
+                Choice("method", "Method", methods),
+                Flag("center", "Centre on the median ratio", default=True),
+            ],
+            advanced=[
+                Choice(
+                    "summary", "Scans give a ratio by", {"Area": None, "The highest scan": "apex"}
+                ),
+                Choice("reliability", "Reliability filter", filters),
+                Choice("null", "False discovery rate", nulls),
+                Number("seed", "Seed", placeholder="0"),
+            ],
+        )
+
+
+class _Proteins(AnalysisStep):
+    title = "Proteins"
+    about = "Each protein gets a ratio, a 95 % interval and a false discovery rate."
+    look_for = "a flat histogram of p-values with a peak at zero, and peptides that agree."
+
+    def __init__(self, guide: Guide) -> None:
+        views: Views = {
+            "Volcano": self.single(plots.volcano),
+            "Ratio against intensity": self.single(plots.ratio_intensity),
+            "p-values": lambda f: plots.p_value_histogram(
+                self.output.proteins["p_value"], ax=f.subplots()
+            ),
+            "One protein": self._one,
+        }
+        super().__init__(guide, views)
+        self.protein = Choice("", "A clear change")
+        self.typed = Words("", "Or any protein")
+        self.arrange(views=[self.view, self.protein, self.typed])
+
+    def fill(self) -> None:
+        super().fill()
+        clearest = self.output.proteins.nsmallest(50, "p_value")["protein"]
+        self.protein.offer({name: name for name in clearest})
+
+    def update(self) -> None:
+        single = self.view.value == self._one
+        for field in (self.protein, self.typed):
+            show(field.widget, single)
+        table = self.output.proteins
+        own = Table(table[table["protein"] == self._name()], HEADINGS)
+        self.report([own] if single else summary(self.output).blocks)
+
+    def _name(self) -> str:
+        """The protein whose name is, or else holds, what was typed."""
+        names, typed = self.output.proteins["protein"], self.typed.value
+        if not typed or (names == typed).any():
+            return str(typed or self.protein.value)
+        return str(next(iter(names[names.str.contains(typed, case=False, regex=False)]), typed))
+
+    def _one(self, figure: Figure) -> None:
+        second = plots.protein_likelihood if self.output.scans is None else plots.peptide_traces
+        for plot, ax in zip((plots.protein_peptides, second), figure.subplots(1, 2), strict=True):
+            plot(self.output, self._name(), ax=ax)
+
+
+class SilacGuide(Guide):
+    title = "SILAC protein ratios"
+    pitch = "From a search engine's table or raw runs to a protein list with honest error rates."
+    command = "silac"
+
+    def _build_steps(self) -> None:
+        self.analysis = _Proteins(self)
+        self.steps = [
+            _Tables(self),
+            _Peptides(self),
+            _Method(self),
+            self.analysis,
+            ExportStep(self),
+        ]
