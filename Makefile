@@ -15,7 +15,7 @@ test: .venv-test/installed
 	.venv-test/bin/ruff check .
 	.venv-test/bin/ruff format --check .
 	.venv-test/bin/mypy
-	.venv-test/bin/pytest
+	.venv-test/bin/pytest -n 2
 
 bench: .venv-test/installed
 	.venv-test/bin/pytest benchmarks --benchmark-columns=min,median

@@ -4,6 +4,7 @@ from . import widgets as widgets  # type: ignore[attr-defined]  # Its source is 
 from .data import FeatureTable as FeatureTable
 from .data import Run as Run
 from .data import SampleSheet as SampleSheet
+from .data import Spectrum as Spectrum
 from .data import Traces as Traces
 from .errors import Cancelled as Cancelled
 from .errors import FileError as FileError
@@ -26,6 +27,7 @@ from .io import file_info as file_info
 from .io import read_run as read_run
 from .io import write_mzml as write_mzml
 from .io.samples import read_samples as read_samples
+from .io.spectra import read_spectrum as read_spectrum
 from .ions.smoothing import smooth_traces as smooth_traces
 from .ions.smoothing import xic_areas as xic_areas
 from .rt.alignment import align_runs as align_runs
@@ -39,6 +41,14 @@ from .rt.warp import apply_warps as apply_warps
 from .rt.warp import load_warps as load_warps
 from .silac.quantify import quantify_proteins as quantify_proteins
 from .silac.results import Proteins as Proteins
+from .spectra.isotopes import find_isotopes as find_isotopes
+from .spectra.preparation import MzWarp as MzWarp
+from .spectra.preparation import calibrate as calibrate
+from .spectra.preparation import estimate_baseline as estimate_baseline
+from .spectra.regions import significant_regions as significant_regions
+from .spectra.results import AlignedSpectra as AlignedSpectra
+from .spectra.shifting import markov_shifting as markov_shifting
+from .spectra.workflow import align_spectra as align_spectra
 from .variance.components import VarianceComponents as VarianceComponents
 from .variance.components import variance_components as variance_components
 from .variance.planning import plan_study as plan_study

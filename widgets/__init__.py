@@ -7,13 +7,20 @@ from .cells import take_over_cell
 from .guides.alignment import AlignmentGuide
 from .guides.features import FeaturesGuide
 from .guides.silac import SilacGuide
+from .guides.spectra import SpectraGuide
 from .guides.variance import VarianceGuide
 from .launcher import Launcher
 from .stepper import Guide
 
-__all__ = ["alignment", "features", "silac", "start", "variance"]
+__all__ = ["alignment", "features", "silac", "spectra", "start", "variance"]
 
-_GUIDES: list[type[Guide]] = [AlignmentGuide, FeaturesGuide, VarianceGuide, SilacGuide]
+_GUIDES: list[type[Guide]] = [
+    AlignmentGuide,
+    FeaturesGuide,
+    VarianceGuide,
+    SpectraGuide,
+    SilacGuide,
+]
 
 
 def start() -> Launcher:
@@ -36,6 +43,11 @@ def features(workflow: Workflow | PathLike | None = None) -> Guide:
 def variance(workflow: Workflow | PathLike | None = None) -> Guide:
     """The guide to the sources of variation, and to planning a study."""
     return _open(VarianceGuide, workflow)
+
+
+def spectra(workflow: Workflow | PathLike | None = None) -> Guide:
+    """The guide from MALDI or SELDI spectra to a peak table."""
+    return _open(SpectraGuide, workflow)
 
 
 def silac(workflow: Workflow | PathLike | None = None) -> Guide:

@@ -106,8 +106,11 @@ class SamplesStep(Step):
         )
         replace_children(self._grid, cells)
 
+    def name_of(self, file: Path) -> str:
+        return run_name(file)
+
     def _row(self, file: Path) -> dict[str, str]:
-        return self._rows.setdefault(file, {"sample": run_name(file)})
+        return self._rows.setdefault(file, {"sample": self.name_of(file)})
 
     def _cell(self, file: Path, name: str) -> w.Text:
         cell = w.Text(self._row(file).get(name, ""), continuous_update=False)

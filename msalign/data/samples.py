@@ -1,6 +1,7 @@
 """The sample sheet: which runs there are, and what is known about each."""
 
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -45,6 +46,10 @@ class SampleSheet:
 
     def __repr__(self) -> str:
         return f"<SampleSheet: {len(self)} samples; factors {listing(self.factors.columns)}>"
+
+    def factors_of(self, names: Iterable[str]) -> pd.DataFrame:
+        """A sheet of these samples, without their files."""
+        return self.factors.loc[list(names)].rename_axis("sample").reset_index()
 
     def to_frame(self) -> pd.DataFrame:
         """The sheet, with a `sample` column and, if there are files, a `file` column."""

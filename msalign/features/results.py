@@ -75,8 +75,7 @@ class Features(Analysis):
             "quality": alignment["quality"],
         }
         if self.samples is not None:
-            sheet = self.samples.factors.loc[list(self.table.samples)]
-            tables["sample_factors"] = sheet.rename_axis("sample").reset_index()
+            tables["sample_factors"] = self.samples.factors_of(self.table.samples)
         return tables
 
     def _write_files(self, folder: Path) -> None:

@@ -1,12 +1,14 @@
 """Reading sample sheets."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from fnmatch import fnmatchcase
 from pathlib import Path, PureWindowsPath
 from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from msalign._checks import listing
 from msalign.data import SampleSheet
 from msalign.errors import InputError
 from msalign.io.files import PathLike, as_path
@@ -63,3 +65,23 @@ def _locate(cell: str, folder: Path) -> Path:
     suffixes = [".mzML", ".mzXML", ".CDF", *RUN_SUFFIXES]
     guesses = [f"{turned}{suffix}{gz}" for suffix in ["", *suffixes] for gz in ("", ".gz")]
     return next((path for path in [written, *map(Path, guesses)] if path.is_file()), written)
+
+
+def select_samples(
+    wanted: str | Iterable[str], names: list[str], sheet: SampleSheet | None, what: str
+) -> list[str]:
+    """The samples that any entry names: exactly, by a value in the sheet, or as a pattern."""
+    chosen: set[str] = set()
+    for entry in map(str, [wanted] if isinstance(wanted, str) else wanted):
+        found = [name for name in names if name in (entry, run_name(entry))]
+        if not found and sheet is not None:
+            equal = sheet.factors.map(str.casefold) == entry.casefold()
+            found = list(equal.index[equal.any(axis=1)])
+        found = found or [name for name in names if fnmatchcase(name.casefold(), entry.casefold())]
+        if not found:
+            raise InputError(
+                f"No run matches the {what} entry {entry!r}. The runs are {listing(names)}. "
+                f"Give a name, a pattern such as '{what}*', or a value from the sample sheet."
+            )
+        chosen.update(found)
+    return [name for name in names if name in chosen]

@@ -2,9 +2,10 @@
 
 import glob
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from os import PathLike as OsPathLike
 from pathlib import Path
+from typing import Any
 
 from msalign._checks import listing
 from msalign.data import Run, SampleSheet
@@ -18,14 +19,27 @@ Runs = PathLike | Iterable[PathLike | Run] | Mapping[str, PathLike | Run]
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".dat")
 
 
-def named_sources(runs: Runs, sheet: SampleSheet | None = None) -> dict[str, Source]:
-    """Each run by name, in run order. A sheet decides the names, the order and who is in."""
-    if isinstance(runs, Mapping):
-        given = [(str(name), _source(run)) for name, run in runs.items()]
-    else:
-        items = [runs] if isinstance(runs, str | OsPathLike | Run) else runs
-        sources = [each for item in items for each in _expand(_source(item))]
-        given = [(run.name if isinstance(run, Run) else run_name(run), run) for run in sources]
+def named_sources(
+    runs: Any,
+    sheet: SampleSheet | None = None,
+    *,
+    kind: type = Run,
+    namer: Callable[[Path], str] = run_name,
+) -> dict[str, Any]:
+    """Each file or value of this `kind` by name, in order. A sheet decides names and order.
+
+    In a list, an item may also be a pair of a name and a source.
+    """
+    items = runs.items() if isinstance(runs, Mapping) else runs
+    given: list[tuple[str, Any]] = []
+    item: Any
+    for item in [runs] if isinstance(runs, str | OsPathLike | kind) else items:
+        if isinstance(item, tuple):
+            given.append((str(item[0]), item[1] if isinstance(item[1], kind) else as_path(item[1])))
+        elif isinstance(item, kind):
+            given.append((vars(item)["name"], item))
+        else:
+            given += [(namer(file), file) for file in _expand(as_path(item))]
     if sheet is not None and sheet.files is not None and not given:
         return dict(zip(sheet.names, sheet.files, strict=True))
     named: dict[str, Source] = {}
@@ -63,20 +77,16 @@ def _plain_name(path: Path) -> str:
     return path.name.lower().removesuffix(".gz")
 
 
-def _source(run: PathLike | Run) -> Source:
-    return run if isinstance(run, Run) else as_path(run)
-
-
-def _expand(source: Source) -> list[Source]:
-    if isinstance(source, Run) or source.suffix.lower() in (".d", ".raw"):
+def _expand(source: Path) -> list[Path]:
+    if source.suffix.lower() in (".d", ".raw"):
         return [source]
     if source.is_dir():
         if files := run_files(source):
-            return [*files]
+            return files
         raise FileError(source, "this folder holds no mzML, mzXML, netCDF or matrix files.")
     if not source.exists():  # Windows' shells leave patterns to the program.
         matches = sorted(map(Path, glob.glob(str(source))), key=natural_key)  # noqa: PTH207
-        return [*matches] or [source]
+        return matches or [source]
     return [source]
 
 

@@ -20,6 +20,13 @@ from .silac import protein_likelihood as protein_likelihood
 from .silac import protein_peptides as protein_peptides
 from .silac import ratio_intensity as ratio_intensity
 from .silac import volcano as volcano
+from .spectra import gel_view as gel_view
+from .spectra import group_shapes as group_shapes
+from .spectra import isotope_fit as isotope_fit
+from .spectra import mz_shifts as mz_shifts
+from .spectra import significance_track as significance_track
+from .spectra import spectra_overlay as spectra_overlay
+from .spectra import template_fit as template_fit
 from .variance import component_matrix as component_matrix
 from .variance import p_value_histogram as p_value_histogram
 from .variance import power_curve as power_curve

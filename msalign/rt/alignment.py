@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
-from fnmatch import fnmatchcase
 from typing import Literal
 
 import numpy as np
@@ -15,8 +14,8 @@ from msalign.data import SampleSheet
 from msalign.data.result import Origin
 from msalign.errors import InputError
 from msalign.io.files import PathLike, file_of
-from msalign.io.runs import TimeUnit, run_name
-from msalign.io.samples import SheetSource, read_samples
+from msalign.io.runs import TimeUnit
+from msalign.io.samples import SheetSource, read_samples, select_samples
 from msalign.io.sources import Runs, named_sources
 from msalign.rt.aligner import CohortAligner, Visitor
 from msalign.rt.cohort import Cohort
@@ -156,7 +155,7 @@ def align_cohort(
     check_positive(max_shift_s, "max_shift_s")
     hidden = frozen(np.atleast_1d(exclude_mz), "f8", "exclude_mz")
     check_finite(hidden, "exclude_mz")
-    qc_runs = _qc_runs([qc] if isinstance(qc, str) else qc, list(cohort.sources), sheet)
+    qc_runs = select_samples(qc, list(cohort.sources), sheet, "QC")
     origin = _origin(cohort, sheet, landmarks, reference=reference)
     options = {"qc": qc_runs, "exclude_mz": hidden.tolist(), "max_shift_s": max_shift_s}
     fitted = qc_runs or list(cohort.sources)
@@ -183,23 +182,6 @@ def align_cohort(
         measured=aligner.measured(),
         origin=replace(origin, options={**origin.options, **options}),
     )
-
-
-def _qc_runs(wanted: Iterable[str], names: list[str], sheet: SampleSheet | None) -> list[str]:
-    chosen: set[str] = set()
-    for entry in map(str, wanted):
-        found = [name for name in names if name in (entry, run_name(entry))]
-        if not found and sheet is not None:
-            equal = sheet.factors.map(str.casefold) == entry.casefold()
-            found = list(equal.index[equal.any(axis=1)])
-        found = found or [name for name in names if fnmatchcase(name.casefold(), entry.casefold())]
-        if not found:
-            raise InputError(
-                f"No run matches the QC entry {entry!r}. The runs are {listing(names)}. "
-                "Give a name, a pattern such as 'QC*', or a value from the sample sheet."
-            )
-        chosen.update(found)
-    return [name for name in names if name in chosen]
 
 
 def _origin(

@@ -3,5 +3,6 @@
 from msalign.simulate.lcms import Drift, Mixture
 from msalign.simulate.silac import silac_peptides
 from msalign.simulate.study import day_vial_trial, random_effects
+from msalign.simulate.tof import tof_spectra
 
-__all__ = ["Drift", "Mixture", "day_vial_trial", "random_effects", "silac_peptides"]
+__all__ = ["Drift", "Mixture", "day_vial_trial", "random_effects", "silac_peptides", "tof_spectra"]

@@ -8,6 +8,7 @@ from msalign.data.result import Analysis
 from msalign.features.lcms import find_features
 from msalign.rt.alignment import align_runs, assess_alignment
 from msalign.silac.quantify import quantify_proteins
+from msalign.spectra.workflow import align_spectra
 from msalign.variance.components import variance_components
 from msalign.workflows.examples import STUDY_MODEL, write_example
 
@@ -23,5 +24,8 @@ def analyses(data: Path, progress: Progress | None = None) -> Iterator[Analysis]
     yield features
     plan = {"biological_cv": 0.3, "blocked": ["day", "day:trial"]}
     yield variance_components(features, sheet, STUDY_MODEL, plan=plan, progress=progress)
+
+    sheet = write_example("spectra", data)[-1]
+    yield align_spectra(samples=sheet, group="group", progress=progress)
 
     yield quantify_proteins(write_example("silac", data), progress=progress)

@@ -11,7 +11,14 @@ from msalign._tasks import Progress, run_tasks
 from msalign.io import write_mzml
 from msalign.io.files import PathLike, as_path
 from msalign.io.table import write_csv
-from msalign.simulate import Drift, Mixture, day_vial_trial, random_effects, silac_peptides
+from msalign.simulate import (
+    Drift,
+    Mixture,
+    day_vial_trial,
+    random_effects,
+    silac_peptides,
+    tof_spectra,
+)
 
 STUDY_MODEL = "~ blank + (1|day) + (1|day:vial) + (1|day:trial)"
 STUDY_VARIANCES = {"day": 0.04, "day:vial": 0.02, "day:trial": 0.005, "residual": 0.08}
@@ -26,6 +33,7 @@ def write_example(
     "lcms"       five drifting runs of one digest, and a blank
     "study"      20 runs of a day / vial / trial design, and last their sample sheet
     "features"   a feature table of that design, and its sample sheet
+    "spectra"    12 MALDI spectra of two groups, and last their sample sheet
     "silac"      a SILAC peptide table in which a tenth of the proteins change
     ============ ========================================================================
     """
@@ -33,6 +41,7 @@ def write_example(
         "lcms": _drifting_runs,
         "study": _study_runs,
         "features": _study_table,
+        "spectra": _spectra,
         "silac": _silac_table,
     }
     check_choice(name, writers, "name")
@@ -91,6 +100,17 @@ def _study_table(folder: Path, progress: Progress | None) -> list[Path]:
     write_csv(table, folder / "features.csv")
     write_csv(sheet, folder / "samples.csv")
     return [folder / "features.csv", folder / "samples.csv"]
+
+
+def _spectra(folder: Path, progress: Progress | None) -> list[Path]:
+    spectra, truth = tof_spectra()
+    files = [folder / f"{spectrum.name}.csv" for spectrum in spectra]
+    for spectrum, file in zip(spectra, files, strict=True):
+        write_csv(spectrum.to_frame().round(3), file)
+    groups = truth.drop_duplicates("spectrum")["group"]
+    sheet = pd.DataFrame({"file": [file.name for file in files], "group": groups})
+    write_csv(sheet, folder / "samples.csv")
+    return [*files, folder / "samples.csv"]
 
 
 def _silac_table(folder: Path, progress: Progress | None) -> list[Path]:

@@ -23,10 +23,20 @@ _FUNCTIONS = {
     "assess": "assess_alignment",
     "features": "find_features",
     "variance": "variance_components",
+    "spectra": "align_spectra",
     "silac": "quantify_proteins",
 }
 _SAVE_OPTIONS = {"align": ("mzml",)}
-_PATH_SETTINGS = ("runs", "samples", "landmarks", "match", "features", "tables", "peptides")
+_PATH_SETTINGS = (
+    "runs",
+    "samples",
+    "landmarks",
+    "match",
+    "features",
+    "tables",
+    "peptides",
+    "spectra",
+)
 
 
 @dataclass(frozen=True)

@@ -172,6 +172,7 @@ def test_from_example_data_to_export(open_notebook, lab):
     [
         ("features", ["Samples", "Inspect", "Options", "Filter", "Features"]),
         ("variance", ["Model", "Components", "Plan"]),
+        ("spectra", ["Samples", "Options", "Peaks"]),
         ("silac", ["Peptides", "Method", "Proteins"]),
     ],
 )

@@ -1,0 +1,1 @@
+"""MALDI and SELDI spectra: preparation, m/z alignment, regions, templates and isotopes."""

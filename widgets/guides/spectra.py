@@ -1,0 +1,152 @@
+"""The guide from TOF spectra to a peak table."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from msalign import plots
+from msalign.errors import InputError
+from msalign.io.samples import read_samples
+from msalign.io.sources import is_run_file
+from msalign.io.spectra import spectrum_name, spectrum_sources
+from msalign.report.page import summary
+
+from ..common_steps import AnalysisStep, ExportStep, FilesStep, Views
+from ..fields import Choice, Flag, Names, Number
+from ..parts import button, show
+from ..samples_step import SamplesStep
+from ..step import Step
+from ..stepper import Guide
+from .features import NORMALIZATIONS
+
+
+class _Spectra(FilesStep):
+    title = "Spectra"
+    about = "Choose MALDI or SELDI spectra: two-column text, Ciphergen CSV, mzML or mzXML."
+    look_for = "whole profile spectra, not peak lists. For Bruker data, open the folder above them."
+    samples: SamplesStep
+
+    def __init__(self, guide: Guide) -> None:
+        super().__init__(guide, lambda path: is_run_file(path) or path.name == "fid", "spectra")
+        self.controls.children += (
+            button("Take all spectra below this folder", guide.guarded(self._take_all)),
+        )
+
+    def _take_all(self) -> None:
+        self.picker.set(spectrum_sources(self.picker.browser.folder, None).values())
+
+    def use_example(self, files: list[Path]) -> None:
+        super().use_example(files[:-1])
+        self.samples.use(files[-1])
+
+
+class _Samples(SamplesStep):
+    about = "Say what is known about each spectrum. Add a column for each factor."
+    look_for = "the same spelling for the same level. The factors are saved with the peaks."
+
+    def name_of(self, file: Path) -> str:
+        return spectrum_name(file)
+
+    def load(self, settings: Mapping[str, Any]) -> None:
+        sheet = read_samples(settings["samples"]) if "samples" in settings else None
+        self._adopt(spectrum_sources(settings.get("spectra", ()), sheet), sheet)
+
+
+class _Options(Step):
+    title = "Options"
+    about = "Peak widths and noise are measured from the spectra, so most boxes can stay empty."
+    look_for = "normalisation, unless the total amount is what you want to compare."
+
+    def __init__(self, guide: Guide, samples: SamplesStep) -> None:
+        super().__init__(guide)
+        self._samples = samples
+        self.group = Choice("group", "Groups", {"None": None})
+        methods = {
+            "The better one": None,
+            "Quick warp": "peaks",
+            "Markov chain": "ims",
+            "No": "none",
+        }
+        settings = [
+            self.group,
+            Choice("normalize", "Normalise", NORMALIZATIONS),
+            Names("mz_range", "Lowest and highest m/z", "Such as: 2000, 20000", "All"),
+            Number("fdr", "False discovery rate", placeholder="0.05"),
+        ]
+        advanced = [
+            Choice("method", "Align by", methods),
+            Choice("baseline", "Baseline", {"SNIP": None, "Top-hat": "tophat", "None": "none"}),
+            Names("calibrants", "Known masses", "Such as: 1296.685, 2465.199"),
+            Names("blanks", "Blank spectra"),
+            Number("snr", "Least signal-to-noise", placeholder="5"),
+            Choice("template", "Peak shape", {"From the data": None, "Log-normal": "lognormal"}),
+            Flag("log", "Test log intensities"),
+        ]
+        self.arrange(settings=settings, advanced=advanced)
+
+    def settings(self) -> dict[str, Any]:
+        settings = super().settings()
+        try:
+            lists = {k: list(map(float, settings[k] or ())) for k in ("mz_range", "calibrants")}
+        except ValueError:
+            raise InputError("Write m/z values with decimal points, and commas between.") from None
+        return settings | {key: values or None for key, values in lists.items()}
+
+    def fill(self) -> None:
+        self.group.offer({"None": None, **{c: c for c in self._samples.sheet.factors}})
+
+
+class _Peaks(AnalysisStep):
+    title = "Peaks"
+    about = "The spectra are aligned, tested for differences, and each peak is measured."
+    look_for = "peaks that lie on top of each other after alignment, and straight bands in the gel."
+
+    def __init__(self, guide: Guide) -> None:
+        views: Views = {
+            "One peak, before and after": self._close,
+            "All spectra": self.single(plots.spectra_overlay),
+            "Gel view": self.single(plots.gel_view),
+            "Corrections": self.single(plots.mz_shifts),
+            "Where spectra differ": self.single(plots.significance_track),
+            "One peak's template": self._template,
+        }
+        super().__init__(guide, views)
+        self._views = views
+        self.peak = Choice("", "Peak")
+        self.arrange(views=[self.view, self.peak])
+
+    def fill(self) -> None:
+        super().fill()
+        self.report(summary(self.output).blocks)
+        clearest = self.output.peaks.nlargest(200, "snr")
+        self.peak.offer({f"{p.feature}: m/z {p.mz:.2f}": p.Index for p in clearest.itertuples()})
+        isotopes = {"Isotopes": self.single(plots.isotope_fit)} if self.output.isotopes else {}
+        self.view.offer({**self._views, **isotopes})
+
+    def update(self) -> None:
+        show(self.peak.widget, self.view.value in (self._close, self._template))
+
+    def _close(self, figure: Figure) -> None:
+        mz = self.output.peaks["mz"].get(self.peak.value)
+        for aligned, ax in zip((False, True), figure.subplots(1, 2, sharey=True), strict=True):
+            plots.spectra_overlay(self.output, aligned=aligned, around_mz=mz, ax=ax)
+
+    def _template(self, figure: Figure) -> None:
+        if self.peak.value is not None:
+            name = self.output.peaks["feature"][self.peak.value]
+            plots.template_fit(self.output, name, ax=figure.subplots())
+
+
+class SpectraGuide(Guide):
+    title = "MALDI and SELDI spectra"
+    pitch = "From raw TOF spectra to an aligned peak table with a false discovery rate."
+    command = "spectra"
+
+    def _build_steps(self) -> None:
+        files = _Spectra(self)
+        files.samples = _Samples(self, files, ["group"], key="spectra")
+        self.analysis = _Peaks(self)
+        options = _Options(self, files.samples)
+        self.steps = [files, files.samples, options, self.analysis, ExportStep(self)]
