@@ -11,7 +11,9 @@ from setuptools import Extension, find_packages, setup
 CHECKED = os.environ.get("MSALIGN_BOUNDSCHECK") == "1"
 
 # Fused multiply-add is off so that the vector and portable paths round alike.
-FLAGS = ["/O2"] if sys.platform == "win32" else ["-O3", "-ffp-contract=off", "-g0"]
+# No kernel reads errno or traps, and saying so lets square roots and choices vectorise.
+UNIX_FLAGS = ["-O3", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math", "-g0"]
+FLAGS = ["/O2"] if sys.platform == "win32" else UNIX_FLAGS
 
 kernels = [
     Extension(f"msalign._kernels.{source.stem}", [source.as_posix()], extra_compile_args=FLAGS)

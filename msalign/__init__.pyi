@@ -30,6 +30,11 @@ from .io.samples import read_samples as read_samples
 from .io.spectra import read_spectrum as read_spectrum
 from .ions.smoothing import smooth_traces as smooth_traces
 from .ions.smoothing import xic_areas as xic_areas
+from .missing.bivariate import fit_bivariate as fit_bivariate
+from .missing.mcar import little_test as little_test
+from .missing.mcar import missing_patterns as missing_patterns
+from .missing.mcar import two_sample_test as two_sample_test
+from .missing.multivariate import fit_multivariate as fit_multivariate
 from .rt.alignment import align_runs as align_runs
 from .rt.alignment import assess_alignment as assess_alignment
 from .rt.results import Alignment as Alignment
@@ -39,6 +44,7 @@ from .rt.time_warping import dtw as dtw
 from .rt.warp import Warp as Warp
 from .rt.warp import apply_warps as apply_warps
 from .rt.warp import load_warps as load_warps
+from .silac.hierarchy import combine_replicates as combine_replicates
 from .silac.quantify import quantify_proteins as quantify_proteins
 from .silac.results import Proteins as Proteins
 from .spectra.isotopes import find_isotopes as find_isotopes

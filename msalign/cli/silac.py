@@ -34,7 +34,9 @@ from msalign.cli.common import (
     help="The ratio to take, such as M/L; with NAME, for that replicate.  [default: H/L]",
 )
 @click.option("--experiment", multiple=True, metavar="NAME", help="Use only this. Repeatable.")
-@click.option("--swap", multiple=True, metavar="NAME", help="A replicate with swapped labels.")
+@click.option(
+    "--swap", multiple=True, metavar="NAME", help="A replicate with swapped labels, or auto."
+)
 @click.option(
     "--column", "columns", multiple=True, metavar="ROLE=NAME", help="Such as light=Area1."
 )
@@ -53,6 +55,18 @@ from msalign.cli.common import (
 @click.option("--density", metavar="MODEL", help="And the full density, such as t-mixture.")
 @click.option("--draws", type=int, help="First-level bootstrap draws.  [default: 200]")
 @click.option("--inner-draws", type=int, help="Second-level draws.  [default: 50]")
+@click.option(
+    "--missing",
+    type=click.Choice(["auto", "censored", "cases", "drop"]),
+    help="The model for rows with one channel.  [default: auto]",
+)
+@click.option(
+    "--combine",
+    type=click.Choice(["hierarchical", "pool"]),
+    help="Of replicates.  [default: hierarchical]",
+)
+@click.option("--chains", type=int, help="Of the replicate sampler.  [default: 4]")
+@click.option("--sweeps", type=int, help="Kept from each chain.  [default: 500]")
 @seed_option
 @threads_option
 def silac(

@@ -9,6 +9,10 @@ from .features import feature_map as feature_map
 from .features import intensity_spread as intensity_spread
 from .features import mz_spread as mz_spread
 from .features import run_completeness as run_completeness
+from .missing import lambda_sensitivity as lambda_sensitivity
+from .missing import loss_curves as loss_curves
+from .missing import missing_patterns as missing_patterns
+from .missing import replicate_agreement as replicate_agreement
 from .quality import intensity_pairs as intensity_pairs
 from .quality import residual_quantiles as residual_quantiles
 from .quality import time_errors as time_errors

@@ -85,10 +85,17 @@ def protein_peptides(result: Proteins, protein: str, *, ax: Axes | None = None) 
 
 
 def protein_likelihood(result: Proteins, protein: str, *, ax: Axes | None = None) -> Axes:
-    """One protein's likelihood of its ratio, relative to its highest."""
+    """One protein's likelihood of its ratio, relative to its highest; or its replicates' ratios."""
     row, _ = _protein(result, protein)
     ax = axes(ax, _RATIO, "Relative likelihood", protein)
     curves = result.likelihoods
+    if result.by_replicate is not None:
+        own = result.by_replicate.query("protein == @protein and status == 'ok'")
+        names = [literal(name, 14) for name in own["replicate"]]
+        ax.hlines(names, own["lower"], own["upper"], color=BLUE)
+        ax.plot(own["log2_ratio"], names, "o", color=BLUE)
+        ax.axvline(row["log2_ratio"], color=ORANGE, linewidth=1)
+        return axes(ax, _RATIO, "Replicate")
     if curves is None or protein not in curves.names:
         return note(ax, "This method gives no likelihood")
     k = curves.names.get_loc(protein)

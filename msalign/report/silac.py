@@ -16,6 +16,7 @@ HEADINGS = {
     "q_value": "q",
     "lfdr": "Local FDR",
     "n_peptides": "Peptides",
+    "model": "Model",
 }
 
 
@@ -29,6 +30,12 @@ def summary(result: Proteins) -> Section:
     )
     blocks: list[Block] = [Text(lead, "lead"), *(Text(text, "warning") for text in result.warnings)]
     blocks += [Text(f"Left out: {reason}", "warning") for reason in result.failed.values()]
+    if bounded := int(table["status"].isin(["heavy only", "light only"]).sum()):
+        text = f"Seen in one channel only: {counted(bounded, 'protein')}. Their ratios are bounds."
+        blocks.append(Text(text, "aside"))
+    if "depends_on_assumption" in table and (shaky := int(table["depends_on_assumption"].sum())):
+        text = f"For {counted(shaky, 'protein')}, the call depends on why signals were lost."
+        blocks.append(Text(text, "warning"))
     clearest = table.sort_values(["q_value", "p_value"], kind="stable")
     blocks.append(Table(clearest.head(10), HEADINGS))
     return Section("SILAC report", blocks)
@@ -47,12 +54,43 @@ def input_blocks(result: Proteins) -> list[Block]:
     return [*blocks, *(Text(note, "aside") for note in result.notes)]
 
 
+def model_counts(result: Proteins) -> Table:
+    counts = result.proteins.groupby(["model", "status"]).size().reset_index(name="proteins")
+    return Table(counts, {"model": "Model", "status": "Status", "proteins": "Proteins"})
+
+
+def _missing_and_replicates(result: Proteins) -> Iterator[Section]:
+    if result.losses:
+        caption = "Left: which signals peptides have (blue). Right: how loss follows intensity."
+        panels = [partial(plot, result) for plot in (plots.missing_patterns, plots.loss_curves)]
+        blocks: list[Block] = [Picture(caption, panels), model_counts(result)]
+        table = result.proteins
+        if "depends_on_assumption" in table and table["depends_on_assumption"].any():
+            names = table.loc[table["depends_on_assumption"], "protein"][:2]
+            panels = [partial(plots.lambda_sensitivity, result, name) for name in names]
+            blocks.append(Picture("Calls that depend on why signals were lost.", panels, 2.8))
+        yield Section("Missing signals", blocks)
+    if result.by_replicate is not None:
+        caption = "Protein ratios by replicate. A cloud across the diagonal means swapped labels."
+        table = result.proteins
+        chains = (
+            f"R-hat is at most {table['r_hat'].max():.2f} (under 1.1 is good). "
+            "The effective sample "
+            f"size has a median of {table['ess'].median():,.0f}, "
+            f"and is {table['ess'].min():,.0f} at least."
+        )
+        picture = Picture(caption, [partial(plots.replicate_agreement, result)], 5)
+        yield Section("Replicates", [picture, Text(chains, "aside")])
+
+
 def details(result: Proteins) -> Iterator[Section]:
     caption = "A large ratio from one weak peptide can be less certain than a small one from many."
     yield Section("Proteins", [Picture(caption, [partial(plots.volcano, result)], 3.6)])
     caption = "The cloud should be level and centred on zero. Weak peptides scatter more."
     cloud = Picture(caption, [partial(plots.ratio_intensity, result)])
     yield Section("Peptides", [cloud, *input_blocks(result)])
+
+    yield from _missing_and_replicates(result)
 
     caption = "Unchanged proteins give a flat histogram of p-values; changed ones pile up at zero."
     panels = [partial(plots.p_value_histogram, result.proteins["p_value"])]

@@ -1,6 +1,6 @@
 """One sample's protein table, by any of the methods."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -11,11 +11,13 @@ from msalign.fdr.local import LocalFdr, local_fdr
 from msalign.fdr.qvalues import q_values
 from msalign.silac.asr import estimate_asr
 from msalign.silac.bootstrap import Draws, estimate_bootstrap
+from msalign.silac.cases import fit_cases
+from msalign.silac.censored import LossCurve, fit_censored
 from msalign.silac.covariates import adjust
 from msalign.silac.error_model import ErrorModel, fit_errors
 from msalign.silac.likelihood import Likelihoods
 from msalign.silac.ratios import Ratios
-from msalign.silac.robust import estimate_robust, protein_likelihoods
+from msalign.silac.robust import protein_likelihoods, with_rates
 
 METHODS = ("robust", "asr", "bootstrap", "model-bootstrap")
 
@@ -31,27 +33,76 @@ class Estimates:
     errors: ErrorModel | None = None
     coefficients: pd.DataFrame | None = None
     fdr: LocalFdr | None = None
+    losses: dict[str, LossCurve] = field(default_factory=dict)
+    sensitivity: pd.DataFrame | None = None
 
 
 def estimate(
     rows: pd.DataFrame,
+    cases: pd.DataFrame | None,
     covariates: list[str],
     method: str,
     draws: Draws,
     threads: int | None,
     progress: Progress | None,
 ) -> Estimates:
+    """Rows without a ratio go to the censored model, and `cases` to the models for those."""
     ratios = Ratios.of(rows, covariates)
-    counts = pd.DataFrame(
-        {"n_peptides": ratios.sizes, "n_ratios": np.diff(ratios.blocks[ratios.groups])},
-        ratios.names,
-    )
     if method == "robust":
-        errors, notes = run_task(lambda: fit_errors(ratios), "Learning the errors", progress)
-        curves = run_task(lambda: protein_likelihoods(ratios, errors), "Fitting proteins", progress)
-        table, p0 = estimate_robust(curves, errors)
-        return Estimates(table.join(counts), p0, notes, curves, errors)
+        fit = _robust(rows, cases, ratios, draws.seed, threads, progress)
+    else:
+        fit = _published(ratios, covariates, method, draws, threads, progress)
+        table = fit.table.assign(model=method, status="ok")
+        if not rows["protein"].isin(ratios.names).all():
+            bounds = _robust(rows, None, ratios, draws.seed, threads, progress).table
+            table = pd.concat([table, bounds.drop(ratios.names)])
+        fit = replace(fit, table=table)
+    counts = {
+        "n_peptides": pd.Series(ratios.sizes, ratios.names),
+        "n_ratios": rows.groupby("protein")["ratio"].count(),
+        "n_one_channel": fit.table.get("n_one_channel", pd.Series()),
+    }
+    whole = pd.DataFrame(counts).reindex(fit.table.index).astype(float).fillna(0).astype(int)
+    return replace(fit, table=fit.table.assign(**whole).sort_index())
 
+
+def _robust(
+    rows: pd.DataFrame,
+    cases: pd.DataFrame | None,
+    ratios: Ratios,
+    seed: int,
+    threads: int | None,
+    progress: Progress | None,
+) -> Estimates:
+    errors, notes = run_task(lambda: fit_errors(ratios), "Learning the errors", progress)
+    losses, sensitivity = {}, None
+    if rows["ratio"].isna().any():
+        fit = run_task(lambda: fit_censored(rows, ratios, errors), "Fitting proteins", progress)
+        table, curves, losses = fit.table, fit.likelihoods, fit.curves
+    else:
+        curves = run_task(lambda: protein_likelihoods(ratios, errors), "Fitting proteins", progress)
+        table = curves.summary().assign(model="robust", status="ok")
+    if cases is not None:
+        cases = cases[cases["protein"].isin(ratios.names)]
+        fits = fit_cases(cases, curves.grids.shape[1], seed, threads, progress)
+        table = table.assign(mcar_p=np.nan, depends_on_assumption=False)
+        for name, column in fits.table.items() if len(fits.table) else ():
+            table.loc[column.index, name] = column
+        for protein, reason in fits.failures.items():
+            table.loc[protein, "status"] = f"fell back: {reason}"
+        curves, sensitivity = curves.updated(fits.likelihoods), fits.sensitivity
+    table, p0 = with_rates(table, curves, errors)
+    return Estimates(table, p0, notes, curves, errors, losses=losses, sensitivity=sensitivity)
+
+
+def _published(
+    ratios: Ratios,
+    covariates: list[str],
+    method: str,
+    draws: Draws,
+    threads: int | None,
+    progress: Progress | None,
+) -> Estimates:
     likelihoods = coefficients = None
     notes = []
     if method == "model-bootstrap":
@@ -66,10 +117,10 @@ def estimate(
         table, likelihoods = estimate_bootstrap(ratios, draws, threads, progress)
     fdr = local_fdr(table["p_value"], kind="p")
     table = table.assign(q_value=q_values(table["p_value"]), lfdr=fdr.lfdr)
-    return Estimates(table.join(counts), fdr.p0, notes, likelihoods, None, coefficients, fdr)
+    return Estimates(table, fdr.p0, notes, likelihoods, None, coefficients, fdr)
 
 
 def empirical_null(table: pd.DataFrame, null: str, density: str) -> LocalFdr:
     """The two-groups model of chapter 3, on the signed z values of the calibrated p-values."""
-    z = -np.sign(table["log2_ratio"]) * ndtri(np.maximum(table["p_value"], 1e-300) / 2)
+    z = -np.sign(table["log2_ratio"].fillna(0)) * ndtri(np.maximum(table["p_value"], 1e-300) / 2)
     return local_fdr(z, kind="z", null=null, density=density)

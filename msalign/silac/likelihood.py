@@ -20,6 +20,16 @@ class Likelihoods:
     grids: Floats
     values: Floats
 
+    def updated(self, other: "Likelihoods") -> "Likelihoods":
+        """With the rows of `other`, whose proteins must be among these, in place of their own."""
+        rows, grids, values = (
+            self.names.get_indexer(other.names),
+            self.grids.copy(),
+            self.values.copy(),
+        )
+        grids[rows], values[rows] = other.grids, other.values
+        return Likelihoods(self.names, grids, values)
+
     def _normalised(self) -> tuple[Floats, Floats]:
         """The log-likelihood scaled to an area of 1, and the area of each step of the grid.
 

@@ -2,14 +2,14 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from os import PathLike as OsPathLike
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from msalign._checks import check_choice
+from msalign._checks import check_choice, listing
 from msalign._tasks import Progress, run_task
 from msalign.data import Run
 from msalign.errors import InputError
@@ -18,6 +18,7 @@ from msalign.io.sources import named_sources
 from msalign.rt.cohort import Cohort
 from msalign.silac.extraction import extract_pairs
 from msalign.silac.reading import Peptides, Reading, read_peptides
+from msalign.silac.replicates import suspected_swaps
 from msalign.silac.scans import reliable, summarise
 
 Source: TypeAlias = PathLike | pd.DataFrame | Run
@@ -75,6 +76,8 @@ def prepare(
     if not sources:
         raise InputError("Give at least one table.")
     failures: dict[str, str] = {}
+    automatic = settings.swap == ("auto",)
+    settings = replace(settings, swap=()) if automatic else settings
     if settings.peptides is None:
         found = run_task(lambda: read_peptides(sources, settings), "Reading tables", progress)
     else:
@@ -93,6 +96,15 @@ def prepare(
         lambda: _measurements(found, family, settings.summary), "Preparing", progress
     )
     rows, replicates, warnings = _centred(rows, settings.center)
+    if suspects := suspected_swaps(rows):
+        if automatic and settings.peptides is None:
+            turned = prepare(sources, replace(settings, swap=tuple(suspects)), threads, progress)
+            turned.found.notes.append(f"The labels of {listing(suspects)} were taken as swapped.")
+            return turned
+        warnings.append(
+            f"The ratios of {listing(suspects)} run against those of the first replicate. If their "
+            "labels were swapped, say so, or the replicates cancel each other."
+        )
     return Prepared(found, rows, scans, replicates, dropped, family, warnings, failures)
 
 

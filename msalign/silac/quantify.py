@@ -1,5 +1,6 @@
 """From peptide tables or raw runs to a protein list."""
 
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from functools import partial
 from typing import Any, Literal
@@ -9,11 +10,14 @@ import pandas as pd
 from msalign._checks import check_choice, check_count
 from msalign._tasks import Progress, run_task
 from msalign.data.result import Origin
+from msalign.errors import InputError
 from msalign.io.files import PathLike, file_of
 from msalign.silac.bootstrap import Draws
-from msalign.silac.estimators import METHODS, empirical_null, estimate
-from msalign.silac.preparation import Preparation, Source, counts_frame, prepare
+from msalign.silac.cases import LEAST_CASES
+from msalign.silac.estimators import METHODS, Estimates, empirical_null, estimate
+from msalign.silac.preparation import Preparation, Prepared, Source, counts_frame, prepare
 from msalign.silac.reading import Shared
+from msalign.silac.replicates import combined
 from msalign.silac.results import Proteins
 
 _LEADING = ["log2_ratio", "lower", "upper", "p_value", "q_value", "lfdr", "n_peptides"]
@@ -24,6 +28,8 @@ def quantify_proteins(
     *,
     method: Literal["robust", "asr", "bootstrap", "model-bootstrap"] = "robust",
     center: bool = True,
+    missing: Literal["auto", "censored", "cases", "drop"] = "auto",
+    combine: Literal["hierarchical", "pool"] = "hierarchical",
     channels: str | Mapping[str, str] = "H/L",
     experiment: str | Iterable[str] = (),
     swap: str | Iterable[str] = (),
@@ -41,6 +47,8 @@ def quantify_proteins(
     density: str | None = None,
     draws: int = 200,
     inner_draws: int = 50,
+    chains: int = 4,
+    sweeps: int = 500,
     seed: int = 0,
     threads: int | None = None,
     progress: Progress | None = None,
@@ -56,11 +64,19 @@ def quantify_proteins(
         others are those of Wijayawardana (2011), with calibrated p-values.
     center
         Subtract each replicate's median ratio. Turn it off if most proteins truly change.
+    missing
+        Rows with one channel: "censored" takes them as evidence of a weak partner; "cases" fits
+        repeated scans or fractions by `fit_multivariate` or `fit_bivariate`; "drop" leaves them
+        out. "auto" takes "cases" for a table of repeats with gaps. Methods other than "robust"
+        use such rows only to bound the proteins that have no pair.
+    combine
+        Replicates are estimated one by one and given to `combine_replicates`, or their peptides
+        are pooled as if from one sample.
     channels
         The numerator and denominator among L, M and H; or a pair for each replicate by name.
     experiment, swap
         The replicates to use (all by default), and those whose labels were swapped. A replicate is
-        named by its experiment, or by its file.
+        named by its experiment, or by its file. swap="auto" turns those that oppose the first.
     columns
         For a table that is not recognised: the column for each of protein, peptide, light, medium,
         heavy, ratio, log2_ratio, replicate, fraction, scan, time, decoy, contaminant.
@@ -80,6 +96,8 @@ def quantify_proteins(
         Take q_value and lfdr from `local_fdr` with these models, in place of the method's own.
     draws, inner_draws
         The two levels of the bootstrap.
+    chains, sweeps
+        Of the sampler that combines replicates.
     """
     options: dict[str, Any] = {
         key: value
@@ -87,21 +105,40 @@ def quantify_proteins(
         if key not in ("tables", "threads", "progress")
     }
     check_choice(method, METHODS, "method")
+    check_choice(missing, ("auto", "censored", "cases", "drop"), "missing")
+    check_choice(combine, ("hierarchical", "pool"), "combine")
+    if missing == "cases" and method != "robust":
+        raise InputError("The models for repeated cases go with the method 'robust'.")
     check_count(draws, "draws", least=20)
     check_count(inner_draws, "inner_draws", least=5)
     check_count(seed, "seed", least=0)
     settings = Preparation.of(options)
     data = prepare(tables, settings, threads, progress)
-    rows, dropped = data.rows, data.dropped.copy()
-    for channel in ("light", "heavy"):
-        dropped[f"only the {channel} channel"] = int(
-            (rows["ratio"].isna() & rows[channel].notna()).sum()
-        )
-    rows = rows.dropna(subset="ratio")
-
-    fit = estimate(
-        rows, data.found.covariates, method, Draws(draws, inner_draws, seed), threads, progress
-    )
+    rows, cases, dropped = _usable(data, missing, raw=peptides is not None)
+    warnings, failures, fits = list(data.warnings), dict(data.failures), {}
+    separate = combine == "hierarchical" and rows["replicate"].nunique() > 1
+    for name, own in rows.groupby("replicate", sort=False) if separate else [("", rows)]:
+        if own["ratio"].isna().all():
+            failures[name] = f"{name}: no peptide has both channels."
+            continue
+        repeated = cases[cases["replicate"] == name] if separate and cases is not None else cases
+        plan = Draws(draws, inner_draws, seed)
+        fits[name] = estimate(own, repeated, data.found.covariates, method, plan, threads, progress)
+    fit, each = next(iter(fits.values())), None
+    notes = dict.fromkeys(note for own in fits.values() for note in own.notes)
+    sensitivity = fit.sensitivity
+    if len(fits) > 1:
+        parts = {name: own.table for name, own in fits.items()}
+        each = pd.concat(parts, names=["replicate", "protein"]).reset_index()
+        table = combined(parts, chains, sweeps, seed, threads, progress)
+        paired = rows.dropna(subset="ratio").groupby("protein")["peptide"].nunique()
+        table["n_peptides"] = paired.reindex(table.index, fill_value=0)
+        if sensitivity is not None:
+            lists = {name: own.sensitivity for name, own in fits.items()}
+            sensitivity = pd.concat(lists, names=["replicate"]).reset_index(level=0)
+        fit = Estimates(table, float(table["lfdr"].mean()))
+        if stuck := int((table["status"] == "not converged").sum()):
+            warnings.append(f"The chains disagree for {stuck:,} proteins. Try more sweeps.")
     table, fdr, p0 = fit.table, fit.fdr, fit.p0
     if null or density:
         refit = partial(empirical_null, table, null or "normal", density or "auto")
@@ -110,17 +147,20 @@ def quantify_proteins(
     table = table[[*_LEADING, *table.columns.drop(_LEADING)]]
     return Proteins(
         proteins=table.rename_axis("protein").reset_index(),
-        peptides=rows.reset_index(drop=True),
+        peptides=rows.drop(columns="offset").reset_index(drop=True),
         scans=data.scans,
         dropped=counts_frame(dropped),
         replicates=data.replicates,
-        warnings=tuple(data.warnings),
-        notes=(*data.found.notes, *fit.notes),
+        warnings=tuple(warnings),
+        notes=(*data.found.notes, *notes),
         errors=fit.errors,
         likelihoods=fit.likelihoods,
         coefficients=fit.coefficients,
         fdr=fdr,
-        failures=data.failures,
+        failures=failures,
+        by_replicate=each,
+        sensitivity=sensitivity,
+        losses={name: own.losses for name, own in fits.items() if own.losses},
         measured={
             "p0": p0,
             "reliability": data.reliability,
@@ -130,3 +170,24 @@ def quantify_proteins(
             {**options, **vars(settings), "peptides": file_of(peptides)}, data.found.files
         ),
     )
+
+
+def _usable(
+    data: Prepared, missing: str, *, raw: bool
+) -> tuple[pd.DataFrame, pd.DataFrame | None, Counter[str]]:
+    """The rows to estimate from, the repeated cases if they are to be used, and what is dropped."""
+    offsets, dropped = data.replicates.set_index("replicate")["offset"], data.dropped.copy()
+    rows = data.rows.assign(offset=data.rows["replicate"].map(offsets))
+    if missing == "drop":
+        for channel in ("light", "heavy"):
+            alone = rows["ratio"].isna() & rows[channel].notna()
+            dropped[f"only the {channel} channel"] = int(alone.sum())
+        return rows.dropna(subset="ratio"), None, dropped
+    cases = data.found.frame
+    if missing == "auto":
+        sizes = cases.groupby(["replicate", "protein", "peptide"]).size()
+        suited = not raw and sizes.median() >= LEAST_CASES and cases["ratio"].isna().any()
+        missing = "cases" if suited else "censored"
+    offset = cases["replicate"].map(offsets).fillna(0)
+    cases = cases.assign(offset=offset, ratio=cases["ratio"] - offset)
+    return rows, cases if missing == "cases" else None, dropped

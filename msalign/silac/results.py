@@ -7,6 +7,7 @@ import pandas as pd
 
 from msalign.data.result import Analysis
 from msalign.fdr.local import LocalFdr
+from msalign.silac.censored import LossCurve
 from msalign.silac.error_model import ErrorModel
 from msalign.silac.likelihood import Likelihoods
 
@@ -18,11 +19,18 @@ class Proteins(Analysis):
     Attributes
     ----------
     proteins
-        protein, log2_ratio, lower, upper (95 %), p_value, q_value, lfdr, n_peptides, and more.
+        protein, log2_ratio, lower, upper (95 %), p_value, q_value, lfdr, n_peptides (with a pair),
+        the `model` used, and `status`. With "heavy only" or "light only", the ratio is a bound.
     peptides
         The measurements that were used, with `ratio` centred.
     scans
         The scans behind them, with `reliable`; None unless the input had scans.
+    by_replicate
+        Each replicate's own protein table; None unless replicates were combined.
+    sensitivity
+        protein, lambda, log2_ratio, lower, upper, for the proteins of the bivariate model.
+    losses
+        For each replicate and channel, the chance of losing a signal by its log2 intensity.
     dropped
         reason and rows, for every row that was left out.
     replicates
@@ -45,6 +53,9 @@ class Proteins(Analysis):
     likelihoods: Likelihoods | None
     coefficients: pd.DataFrame | None
     fdr: LocalFdr | None
+    by_replicate: pd.DataFrame | None
+    sensitivity: pd.DataFrame | None
+    losses: Mapping[str, Mapping[str, LossCurve]]
     failures: Mapping[str, str] = field(default_factory=dict)
 
     _COMMAND = _REPORT = "silac"
@@ -66,9 +77,11 @@ class Proteins(Analysis):
         return self.proteins.copy()
 
     def tables(self) -> dict[str, pd.DataFrame]:
+        optional = {"by_replicate": self.by_replicate, "sensitivity": self.sensitivity}
         return {
             "proteins": self.proteins,
             "peptide_ratios": self.peptides,
             "dropped": self.dropped,
             "replicates": self.replicates,
+            **{name: table for name, table in optional.items() if table is not None},
         }

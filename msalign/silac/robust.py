@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from msalign._arrays import Floats
 from msalign._tasks import chunks
 from msalign.silac.error_model import ErrorModel
 from msalign.silac.likelihood import Likelihoods, grids_around
@@ -13,10 +14,14 @@ from msalign.silac.ratios import Ratios
 _CONFIDENCE = 0.97
 
 
-def protein_likelihoods(ratios: Ratios, errors: ErrorModel) -> Likelihoods:
+def protein_likelihoods(
+    ratios: Ratios, errors: ErrorModel, centres: Floats | None = None
+) -> Likelihoods:
+    """On grids that are finest at the `centres`; by default at the median peptides."""
     scales = errors.scales(ratios.peptides["level"].to_numpy(), ratios.peptides["n"].to_numpy())
     grouped = ratios.peptides.groupby("protein", sort=False)["ratio"]
-    centres, widths = grouped.median().to_numpy(), ratios.total(scales**-2.0) ** -0.5
+    centres = grouped.median().to_numpy() if centres is None else centres
+    widths = ratios.total(scales**-2.0) ** -0.5
     reach = 3 * np.abs(centres) + (grouped.max() - grouped.min()).to_numpy() + 300 * widths
     grids = grids_around(centres, widths, reach, 200, zero=True)
     means, values = ratios.means, np.empty_like(grids)
@@ -26,8 +31,11 @@ def protein_likelihoods(ratios: Ratios, errors: ErrorModel) -> Likelihoods:
     return Likelihoods(ratios.names, grids, _CONFIDENCE * values)
 
 
-def estimate_robust(likelihoods: Likelihoods, errors: ErrorModel) -> tuple[pd.DataFrame, float]:
+def with_rates(
+    table: pd.DataFrame, likelihoods: Likelihoods, errors: ErrorModel
+) -> tuple[pd.DataFrame, float]:
+    """The table with q_value and lfdr, and the share of unchanged proteins."""
     rates, p0 = likelihoods.error_rates(smallest=errors.scale)
-    table = likelihoods.summary().join(rates)
+    table = table.join(rates)
     # No protein is called on the strength of the others alone.
     return table.assign(q_value=np.maximum(table["q_value"], table["p_value"])), p0

@@ -34,7 +34,7 @@ def write_example(
     "study"      20 runs of a day / vial / trial design, and last their sample sheet
     "features"   a feature table of that design, and its sample sheet
     "spectra"    12 MALDI spectra of two groups, and last their sample sheet
-    "silac"      a SILAC peptide table in which a tenth of the proteins change
+    "silac"      SILAC peptides in three replicates; a tenth of the proteins change
     ============ ========================================================================
     """
     writers = {
@@ -114,6 +114,6 @@ def _spectra(folder: Path, progress: Progress | None) -> list[Path]:
 
 
 def _silac_table(folder: Path, progress: Progress | None) -> list[Path]:
-    peptides, _ = silac_peptides(1200, offset=0.3)
+    peptides, _ = silac_peptides(1000, offset=0.3, n_replicates=3, missing=0.15)
     write_csv(peptides, folder / "peptides.csv")
     return [folder / "peptides.csv"]

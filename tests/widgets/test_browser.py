@@ -173,7 +173,7 @@ def test_from_example_data_to_export(open_notebook, lab):
         ("features", ["Samples", "Inspect", "Options", "Filter", "Features"]),
         ("variance", ["Model", "Components", "Plan"]),
         ("spectra", ["Samples", "Options", "Peaks"]),
-        ("silac", ["Peptides", "Method", "Proteins"]),
+        ("silac", ["Peptides", "Missing signals", "Method", "Proteins"]),
     ],
 )
 def test_other_guides_reach_their_export(open_notebook, lab, name, steps):

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from msalign import plots
 from msalign.io.sources import is_run_file
+from msalign.plots.missing import channel_table
 from msalign.report.blocks import Table, Text
 from msalign.report.page import summary
 from msalign.report.silac import HEADINGS
@@ -116,6 +117,26 @@ class _Peptides(ViewStep):
         plots.ratio_intensity(self.output.rows, ax=figure.subplots())
 
 
+class _Missing(ViewStep):
+    title = "Missing signals"
+    about = "A row with one channel says that the other was weak. Dropping it hides large changes."
+    look_for = "a channel that is missing far more often than the other, as after enrichment."
+
+    def __init__(self, guide: Guide, peptides: _Peptides) -> None:
+        super().__init__(guide, {"Patterns": self._patterns})
+        self._peptides = peptides
+        models = {
+            "Use them (recommended)": None,
+            "Use them as weak signals": "censored",
+            "Model repeated scans or fractions": "cases",
+            "Drop them": "drop",
+        }
+        self.arrange(settings=[Choice("missing", "Rows with one channel", models)])
+
+    def _patterns(self, figure: Figure) -> None:
+        plots.missing_patterns(channel_table(self._peptides.output.rows), ax=figure.subplots())
+
+
 class _Method(Step):
     title = "Method"
     about = "The default learns the size of peptide errors from all proteins, and resists outliers."
@@ -139,6 +160,11 @@ class _Method(Step):
             settings=[
                 Choice("method", "Method", methods),
                 Flag("center", "Centre on the median ratio", default=True),
+                Choice(
+                    "combine",
+                    "Replicates",
+                    {"Allow for their variation": None, "Pool their peptides": "pool"},
+                ),
             ],
             advanced=[
                 Choice(
@@ -146,6 +172,7 @@ class _Method(Step):
                 ),
                 Choice("reliability", "Reliability filter", filters),
                 Choice("null", "False discovery rate", nulls),
+                Number("sweeps", "Sweeps of the replicate sampler", placeholder="500"),
                 Number("seed", "Seed", placeholder="0"),
             ],
         )
@@ -166,12 +193,19 @@ class _Proteins(AnalysisStep):
             "One protein": self._one,
         }
         super().__init__(guide, views)
+        self._views = views
         self.protein = Choice("", "A clear change")
         self.typed = Words("", "Or any protein")
         self.arrange(views=[self.view, self.protein, self.typed])
 
     def fill(self) -> None:
         super().fill()
+        views = dict(self._views)
+        if self.output.losses:
+            views["Loss by intensity"] = self.single(plots.loss_curves)
+        if self.output.by_replicate is not None:
+            views["Replicates"] = self.single(plots.replicate_agreement)
+        self.view.offer(views)
         clearest = self.output.proteins.nsmallest(50, "p_value")["protein"]
         self.protein.offer({name: name for name in clearest})
 
@@ -192,6 +226,10 @@ class _Proteins(AnalysisStep):
 
     def _one(self, figure: Figure) -> None:
         second = plots.protein_likelihood if self.output.scans is None else plots.peptide_traces
+        if self.output.sensitivity is not None and self._name() in set(
+            self.output.sensitivity["protein"]
+        ):
+            second = plots.lambda_sensitivity
         for plot, ax in zip((plots.protein_peptides, second), figure.subplots(1, 2), strict=True):
             plot(self.output, self._name(), ax=ax)
 
@@ -203,9 +241,11 @@ class SilacGuide(Guide):
 
     def _build_steps(self) -> None:
         self.analysis = _Proteins(self)
+        peptides = _Peptides(self)
         self.steps = [
             _Tables(self),
-            _Peptides(self),
+            peptides,
+            _Missing(self, peptides),
             _Method(self),
             self.analysis,
             ExportStep(self),

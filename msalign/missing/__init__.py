@@ -1,0 +1,1 @@
+"""Estimates and tests for any table with missing values."""
