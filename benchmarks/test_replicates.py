@@ -8,7 +8,7 @@ from msalign.silac.hierarchy import Model
 RNG = np.random.default_rng(0)
 
 
-def numpy_sweep(y, squares, mixture, beta, random, latent, rho2, out):
+def numpy_sweep(y, squares, mixture, beta, random, latent, rho2, out, vector):
     """The kernel's updates, in its precision, on whole arrays."""
     mu, xi, omega = latent
     own, between = squares * omega, rho2 * xi

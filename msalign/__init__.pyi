@@ -23,9 +23,14 @@ from .features.detection import detect_peaks as detect_peaks
 from .features.lcms import find_features as find_features
 from .features.reference import FeatureReference as FeatureReference
 from .features.results import Features as Features
+from .integration.enrichment import enrich as enrich
+from .integration.generalized import gsvd as gsvd
+from .integration.results import Integration as Integration
+from .integration.workflow import integrate as integrate
 from .io import file_info as file_info
 from .io import read_run as read_run
 from .io import write_mzml as write_mzml
+from .io.gene_sets import read_gene_sets as read_gene_sets
 from .io.samples import read_samples as read_samples
 from .io.spectra import read_spectrum as read_spectrum
 from .ions.smoothing import smooth_traces as smooth_traces

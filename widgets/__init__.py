@@ -6,13 +6,14 @@ from msalign.workflows.workflow import Workflow
 from .cells import take_over_cell
 from .guides.alignment import AlignmentGuide
 from .guides.features import FeaturesGuide
+from .guides.integration import IntegrationGuide
 from .guides.silac import SilacGuide
 from .guides.spectra import SpectraGuide
 from .guides.variance import VarianceGuide
 from .launcher import Launcher
 from .stepper import Guide
 
-__all__ = ["alignment", "features", "silac", "spectra", "start", "variance"]
+__all__ = ["alignment", "features", "integration", "silac", "spectra", "start", "variance"]
 
 _GUIDES: list[type[Guide]] = [
     AlignmentGuide,
@@ -20,6 +21,7 @@ _GUIDES: list[type[Guide]] = [
     VarianceGuide,
     SpectraGuide,
     SilacGuide,
+    IntegrationGuide,
 ]
 
 
@@ -53,6 +55,11 @@ def spectra(workflow: Workflow | PathLike | None = None) -> Guide:
 def silac(workflow: Workflow | PathLike | None = None) -> Guide:
     """The guide from SILAC peptides to a protein list."""
     return _open(SilacGuide, workflow)
+
+
+def integration(workflow: Workflow | PathLike | None = None) -> Guide:
+    """The guide to the patterns that genes and proteins share."""
+    return _open(IntegrationGuide, workflow)
 
 
 def _open(kind: type[Guide], workflow: Workflow | PathLike | None) -> Guide:

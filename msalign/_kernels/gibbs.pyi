@@ -10,4 +10,5 @@ def sweep(
     latent: NDArray[np.float32],
     rho2: NDArray[np.float32],
     out: NDArray[np.float32],
+    vector: bool,
 ) -> None: ...

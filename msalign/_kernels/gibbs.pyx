@@ -1,7 +1,5 @@
 """One Gibbs sweep of the hierarchical model of replicates; silac/hierarchy.py states the model."""
 
-import os
-
 include "lanes.pxi"
 include "simd.pxi"
 
@@ -14,8 +12,6 @@ cdef extern from *:
     static void gibbs_sweep_wide(void *job) { gibbs_sweep(job); }
     """
     void gibbs_sweep_wide(void*) noexcept nogil
-
-cdef bint _WIDE = cpu_has_avx2() and os.environ.get("MSALIGN_PORTABLE") != "1"
 
 cdef struct Job:
     const float* y
@@ -35,6 +31,7 @@ cdef enum:
 def sweep(
     const float[:, ::1] y, const float[:, ::1] squares, const float[:, ::1] mixture, float beta,
     uint32_t[:, ::1] random, float[:, :, ::1] latent, float[::1] rho2, float[:, ::1] out,
+    bint vector,
 ):
     """Update `latent` (mu, xi, omega), `rho2` and `random` (4 x 64), for a multiple of 64 proteins.
 
@@ -47,7 +44,7 @@ def sweep(
         &out[0, 0], beta, y.shape[0], y.shape[1], mixture.shape[1],
     )
     with nogil:
-        if _WIDE:
+        if vector:
             gibbs_sweep_wide(&job)
         else:
             _sweep(&job)

@@ -20,7 +20,8 @@ cdef extern from *:
 
     /* exp(-x) for x from zero on, held at exp(-60); the relative error is below 1e-5. */
     static inline float quick_decay(float x) {
-        x = x < 60.f ? x : 60.f;
+        int32_t over; memcpy(&over, &x, 4);  /* The lesser of x and 60, by their bits. */
+        over -= 0x42700000; over = 0x42700000 + (over & (over >> 31)); memcpy(&x, &over, 4);
         int32_t power = (int32_t)(x * 1.44269504f + 0.5f), bits = (127 - power) << 23;
         float r = power * 0.69314718f - x, scale; memcpy(&scale, &bits, 4);
         return scale * (1.f + r * (1.f + r * (.5f + r * (.16666667f + r * (.04166667f + r * .00833333f)))));

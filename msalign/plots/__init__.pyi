@@ -9,6 +9,10 @@ from .features import feature_map as feature_map
 from .features import intensity_spread as intensity_spread
 from .features import mz_spread as mz_spread
 from .features import run_completeness as run_completeness
+from .integration import enriched_terms as enriched_terms
+from .integration import paired_scores as paired_scores
+from .integration import scree as scree
+from .integration import top_loadings as top_loadings
 from .missing import lambda_sensitivity as lambda_sensitivity
 from .missing import loss_curves as loss_curves
 from .missing import missing_patterns as missing_patterns

@@ -15,7 +15,7 @@ from scipy.special import log_ndtr, ndtr, ndtri_exp
 
 from msalign._arrays import Floats
 from msalign._checks import check_count
-from msalign._kernels import gibbs
+from msalign._kernels import gibbs, use_avx2
 from msalign._tasks import Progress, checkpoint, chunks, run_tasks
 from msalign.errors import InputError
 from msalign.fdr.local import tail_rates
@@ -112,11 +112,11 @@ class Model:
         latent, random = np.ones((3, *y.shape), "f4"), rng.integers(1, 2**32, (4, _LANES), "u4")
         rho2 = np.array(self.beta * rng.lognormal(0, 1.5, y.shape[1]), "f4")
         out, kept = np.empty((5, y.shape[1]), "f4"), np.empty((sweeps, 4, self.count), "f4")
-        cells = np.nonzero(self.sides)
+        cells, vector = np.nonzero(self.sides), use_avx2()
         sides, limits = self.sides[cells], self.y[cells]
         for k in range(-sweeps // 2, sweeps):
             checkpoint()
-            sweep(y, self.squares, mixture, self.beta, random, latent, rho2, out)
+            sweep(y, self.squares, mixture, self.beta, random, latent, rho2, out, vector)
             counts = np.bincount(out[4, : self.count].astype(np.intp), minlength=parts)
             mixture[0] = np.maximum(rng.dirichlet(prior + counts), 1e-8)
             if len(sides):  # A value known only by its bound is drawn from beyond that bound.

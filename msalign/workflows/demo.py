@@ -6,6 +6,7 @@ from pathlib import Path
 from msalign._tasks import Progress
 from msalign.data.result import Analysis
 from msalign.features.lcms import find_features
+from msalign.integration.workflow import integrate
 from msalign.rt.alignment import align_runs, assess_alignment
 from msalign.silac.quantify import quantify_proteins
 from msalign.spectra.workflow import align_spectra
@@ -29,3 +30,6 @@ def analyses(data: Path, progress: Progress | None = None) -> Iterator[Analysis]
     yield align_spectra(samples=sheet, group="group", progress=progress)
 
     yield quantify_proteins(write_example("silac", data), progress=progress)
+
+    genes, proteins, sets = write_example("omics", data)
+    yield integrate(genes, proteins, gene_sets=sets, progress=progress)

@@ -9,12 +9,13 @@ from msalign._arrays import Floats
 from msalign._checks import check_choice
 from msalign._tasks import Progress, run_tasks
 from msalign.io import write_mzml
-from msalign.io.files import PathLike, as_path
+from msalign.io.files import PathLike, as_path, atomic_write
 from msalign.io.table import write_csv
 from msalign.simulate import (
     Drift,
     Mixture,
     day_vial_trial,
+    paired_omics,
     random_effects,
     silac_peptides,
     tof_spectra,
@@ -35,6 +36,7 @@ def write_example(
     "features"   a feature table of that design, and its sample sheet
     "spectra"    12 MALDI spectra of two groups, and last their sample sheet
     "silac"      SILAC peptides in three replicates; a tenth of the proteins change
+    "omics"      genes and proteins that share two patterns, and gene sets
     ============ ========================================================================
     """
     writers = {
@@ -43,6 +45,7 @@ def write_example(
         "features": _study_table,
         "spectra": _spectra,
         "silac": _silac_table,
+        "omics": _omics,
     }
     check_choice(name, writers, "name")
     return writers[name](as_path(folder).absolute() / name, progress)
@@ -111,6 +114,19 @@ def _spectra(folder: Path, progress: Progress | None) -> list[Path]:
     sheet = pd.DataFrame({"file": [file.name for file in files], "group": groups})
     write_csv(sheet, folder / "samples.csv")
     return [*files, folder / "samples.csv"]
+
+
+def _omics(folder: Path, progress: Progress | None) -> list[Path]:
+    genes, proteins, truth = paired_omics()
+    write_csv(genes.round(3).reset_index(), folder / "genes.csv")
+    write_csv(proteins.round(3).reset_index(), folder / "proteins.csv")
+    rng = np.random.default_rng(0)
+    sets = {f"random set {k}": rng.choice(truth.index, 60, replace=False) for k in range(1, 40)}
+    sets |= {f"drivers of factor {k + 1}": truth[k].abs().nlargest(100).index for k in truth}
+    with atomic_write(folder / "sets.gmt") as stream:
+        for k, (name, members) in enumerate(sets.items(), 1):
+            stream.write(("\t".join([f"SET{k}", name, *members]) + "\n").encode())
+    return [folder / name for name in ("genes.csv", "proteins.csv", "sets.gmt")]
 
 
 def _silac_table(folder: Path, progress: Progress | None) -> list[Path]:

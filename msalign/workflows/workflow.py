@@ -25,6 +25,7 @@ _FUNCTIONS = {
     "variance": "variance_components",
     "spectra": "align_spectra",
     "silac": "quantify_proteins",
+    "integrate": "integrate",
 }
 _SAVE_OPTIONS = {"align": ("mzml",)}
 _PATH_SETTINGS = (
@@ -36,6 +37,11 @@ _PATH_SETTINGS = (
     "tables",
     "peptides",
     "spectra",
+    "genes",
+    "proteins",
+    "mapping",
+    "gene_sets",
+    "ontology",
 )
 
 
@@ -141,7 +147,7 @@ class Workflow:
         for name in set(_PATH_SETTINGS) & set(settings):
             value = settings[name]
             if isinstance(value, dict):  # Runs by name, or a table that may have a file column.
-                keys = list(value) if name == "runs" else ["file"]
+                keys = list(value) if name in ("runs", "spectra") else ["file"]
                 settings[name] = {k: paths(v) if k in keys else v for k, v in value.items()}
             else:
                 settings[name] = paths(value)

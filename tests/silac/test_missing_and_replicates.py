@@ -114,7 +114,7 @@ def test_the_sampler_recovers_simulated_truth(df):
     assert table["r_hat"].max() < 1.1
 
 
-def test_replicates_from_peptides_whatever_the_threads():
+def test_replicates_from_peptides_whatever_the_threads_and_vector_path(monkeypatch):
     table, truth = silac_peptides(2500, n_replicates=3, replicate_sd=0.2, missing=0.2, changed=0.2)
     found = proteins(table, threads=1)
     false, covered = rates(found, truth)
@@ -124,7 +124,8 @@ def test_replicates_from_peptides_whatever_the_threads():
     )
     assert false <= 0.07
     assert covered >= 0.93
-    pd.testing.assert_frame_equal(found, proteins(table, threads=2))
+    monkeypatch.setenv("MSALIGN_PORTABLE", "1")
+    pd.testing.assert_frame_equal(found, proteins(table, threads=2), check_exact=True)
 
 
 def test_chain_diagnostics():

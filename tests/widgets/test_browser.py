@@ -173,6 +173,7 @@ def test_from_example_data_to_export(open_notebook, lab):
         ("features", ["Samples", "Inspect", "Options", "Filter", "Features"]),
         ("variance", ["Model", "Components", "Plan"]),
         ("spectra", ["Samples", "Options", "Peaks"]),
+        ("integration", ["Options", "Pairs"]),
         ("silac", ["Peptides", "Missing signals", "Method", "Proteins"]),
     ],
 )
@@ -187,4 +188,4 @@ def test_other_guides_reach_their_export(open_notebook, lab, name, steps):
         screen.next(title)
     screen.press("Save tables and report")
     expect(screen.panel).to_contain_text("Saved report.html")
-    assert (lab[0] / f"msalign-{name}/provenance.json").exists()
+    assert (lab[0] / f"msalign-{name.replace('integration', 'integrate')}/provenance.json").exists()

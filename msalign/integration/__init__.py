@@ -1,0 +1,1 @@
+"""Patterns that genes and proteins share across samples."""
