@@ -1,6 +1,7 @@
 from . import plots as plots
 from . import simulate as simulate
 from . import widgets as widgets  # type: ignore[attr-defined]  # Its source is ../widgets.
+from ._placement import computing as computing
 from .data import FeatureTable as FeatureTable
 from .data import Run as Run
 from .data import SampleSheet as SampleSheet
@@ -64,6 +65,7 @@ from .variance.components import VarianceComponents as VarianceComponents
 from .variance.components import variance_components as variance_components
 from .variance.planning import plan_study as plan_study
 from .workflows.examples import write_example as write_example
+from .workflows.msstats import to_msstats as to_msstats
 from .workflows.workflow import Workflow as Workflow
 
 __version__: str

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 import msalign
-from msalign.cli.common import PATH, analyse, options, output_option, threads_option
+from msalign.cli.common import PATH, analyse, cohort_options, options, output_option, threads_option
 
 time_unit_option = click.option(
     "--time-unit",
@@ -26,6 +26,7 @@ run_options = options(
     ),
     time_unit_option,
     threads_option,
+    cohort_options,
 )
 qc_option = click.option(
     "--qc",

@@ -1,5 +1,6 @@
 """What the commands share: options, the progress bar, errors and exit status."""
 
+import shutil
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -58,6 +59,11 @@ threads_option = click.option(
 )
 
 
+scheduler_option = click.option("--scheduler", metavar="ADDRESS", help="Of a Dask cluster to use.")
+cohort_options = options(
+    scheduler_option,
+    click.option("--cache", type=PATH, help="Keep each run's results in this folder, for reuse."),
+)
 seed_option = click.option("--seed", type=int, help="Of the random draws.  [default: 0]")
 
 
@@ -96,14 +102,20 @@ def analyse(
     **settings: Any,
 ) -> None:
     """Run an analysis, save it, say what it found, and exit with the right status."""
+    from msalign._placement import computing
     from msalign.workflows.saving import check_writable
 
     check_writable(output)
+    client, cache = settings.pop("scheduler", None), settings.pop("cache", None)
     given = {key: value for key, value in settings.items() if value is not None}
-    with progress_bar() as progress:
+    # Beside the results and not among them, so that a killed job leaves no partial output.
+    home = output.resolve()
+    resume = home.parent / f".{home.name}.msalign-resume"
+    with progress_bar() as progress, computing(client=client, cache=cache or resume):
         result = function(**given, progress=progress)
         progress("Writing the report", 0, 1)
         result.save(output, **({**saving, "progress": progress} if saving else {}))
+    shutil.rmtree(resume, ignore_errors=True)
     announce(result, output)
     if result.failed:
         sys.exit(1)

@@ -7,7 +7,7 @@ import click
 
 import msalign
 from msalign.cli.alignment import qc_option, run_options
-from msalign.cli.common import PATH, analyse, output_option, threads_option
+from msalign.cli.common import PATH, analyse, output_option, scheduler_option, threads_option
 
 normalize_option = click.option(
     "--normalize",
@@ -57,6 +57,7 @@ def features(output: Path, **settings: Any) -> None:
 @click.option("--blocked", metavar="TERM", multiple=True, help="Plan: a term that cancels.")
 @click.option("--replicated", metavar="TERM", multiple=True, help="Plan: a term that is repeated.")
 @threads_option
+@scheduler_option
 def variance(output: Path, **settings: Any) -> None:
     """Split each feature's variance by source, test fixed effects, and plan a study.
 

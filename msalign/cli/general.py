@@ -6,12 +6,21 @@ import sys
 from importlib.resources import files
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
 import click
 
 import msalign
 from msalign.cli.alignment import time_unit_option
-from msalign.cli.common import PATH, analyse, announce, output_option, progress_bar, threads_option
+from msalign.cli.common import (
+    PATH,
+    analyse,
+    announce,
+    cohort_options,
+    output_option,
+    progress_bar,
+    threads_option,
+)
 from msalign.errors import InputError
 
 
@@ -45,10 +54,11 @@ def info(file: Path, time_unit: str | None) -> None:
 @click.argument("workflow", type=PATH)
 @output_option("msalign-results")
 @threads_option
-def run(workflow: Path, output: Path, threads: int | None) -> None:
+@cohort_options
+def run(workflow: Path, output: Path, **settings: Any) -> None:
     """Replay an analysis that a guide saved."""
     saved = msalign.Workflow.load(workflow)
-    analyse(saved.run, output, dict(saved.save_options), threads=threads)
+    analyse(saved.run, output, dict(saved.save_options), **settings)
 
 
 @click.command()
@@ -76,4 +86,40 @@ def notebooks(folder: Path, launch: bool) -> None:
     sys.exit(subprocess.call([sys.executable, "-m", "jupyterlab", "start.ipynb"], cwd=folder))
 
 
-COMMANDS = [demo, info, run, notebooks]
+@click.command()
+@click.option("-o", "--output", type=PATH, default="msalign-bench.json", show_default=True)
+@click.option("--compare", type=PATH, help="An earlier JSON file of this command.")
+@click.option("--seconds", default=1.5, show_default=True, help="Of repeats for each task.")
+@threads_option
+def bench(output: Path, compare: Path | None, seconds: float, threads: int | None) -> None:
+    """Time the kernels and workflows on this machine, beside the peers that are installed."""
+    from msalign.workflows import bench
+
+    earlier = bench.load_times(compare) if compare else {}
+    with progress_bar() as progress:
+        figures = bench.measure(seconds, threads, progress)
+    click.echo("\n".join(f"{key}: {value}" for key, value in figures["machine"].items()) + "\n")
+    table = bench.as_frame(figures, earlier)
+    click.echo(table.to_string(index=False, na_rep="", float_format="{:.3g}".format))
+    bench.save(figures, output)
+    click.echo(f"\nSaved {output}")
+
+
+@click.command()
+@click.argument("table", type=PATH)
+@click.option("-o", "--output", type=PATH, default="msstats.csv", show_default=True)
+@click.option("--samples", type=PATH, help="The sample sheet of a feature table.")
+@click.option("--condition", metavar="COLUMN", help="[default: condition or group]")
+@click.option("--subject", metavar="COLUMN", help="[default: each sample is its own]")
+def msstats(table: Path, output: Path, **settings: Any) -> None:
+    """Convert features.csv, or SILAC's peptide_ratios.csv, for MSstats."""
+    from msalign.io.files import check_not_source
+    from msalign.io.table import write_csv
+
+    for source in (table, settings["samples"]):
+        check_not_source(output, source)
+    write_csv(msalign.to_msstats(table, **settings), output)
+    click.echo(f"Saved {output}")
+
+
+COMMANDS = [demo, info, run, notebooks, bench, msstats]

@@ -10,6 +10,7 @@ from msalign.cli.common import (
     PATH,
     analyse,
     assignments,
+    cohort_options,
     output_option,
     seed_option,
     threads_option,
@@ -69,6 +70,7 @@ from msalign.cli.common import (
 @click.option("--sweeps", type=int, help="Kept from each chain.  [default: 500]")
 @seed_option
 @threads_option
+@cohort_options
 def silac(
     output: Path, channels: tuple[str, ...], columns: tuple[str, ...], **settings: Any
 ) -> None:

@@ -24,6 +24,7 @@ from msalign.io.sources import Runs
 from msalign.ions.families import isotope_families
 from msalign.ions.peaks import Peaks
 from msalign.ions.survey import Survey
+from msalign.rt.aligner import Visitor
 from msalign.rt.alignment import Polarity, align_cohort, open_cohort
 from msalign.rt.cohort import Cohort
 from msalign.rt.results import Alignment
@@ -111,20 +112,16 @@ def find_features(
         cohort.sources = {_SAVED: saved.stand_in(_SAVED), **cohort.sources}
         reference, window_s = _SAVED, saved.window_s
 
-    lists: dict[str, Peaks] = {}
-    templates: list[Survey] = []
+    def collect(found: Survey, warp: Warp) -> Peaks | None:
+        if warp.run == _SAVED:
+            return None
+        cohort.hold_if_small(found, len(cohort.sources))
+        return window_peaks(found, warp, window_s) if window_s else elution_peaks(found, warp)
 
-    def collect(found: Survey, warp: Warp) -> None:
-        if warp.run == warp.reference:
-            templates.append(found)
-        if warp.run != _SAVED:
-            lists[warp.run] = (
-                window_peaks(found, warp, window_s) if window_s else elution_peaks(found, warp)
-            )
-            cohort.hold_if_small(found, len(cohort.sources))
-
-    alignment = align_cohort(cohort, sheet, reference, qc, visit=collect, fit=align)
-    lists = {name: lists[name] for name in alignment.warps if name in lists}
+    visitor = Visitor(collect, ["peaks", window_s])
+    alignment = align_cohort(cohort, sheet, reference, qc, visit=visitor, fit=align)
+    lists = {name: visitor.outcomes[name] for name in alignment.warps if name != _SAVED}
+    template = visitor.reference
     if not any(map(len, lists.values())):
         raise InputError(" ".join(["No run has any peaks.", *alignment.failed.values()][:3]))
 
@@ -132,10 +129,8 @@ def find_features(
         if saved is not None:
             return _matched(replace(saved, rt_window_s=rt_window_s or saved.rt_window_s), lists)
         groups = sheet.factors.loc[list(lists), group] if sheet and group else [""] * len(lists)
-        window = window_s / 4 if window_s else rt_window_s or _rt_window(alignment, templates[0])
-        return _clustered(
-            lists, templates[0], window, window_s, intensity_weight, groups, min_fraction
-        )
+        window = window_s / 4 if window_s else rt_window_s or _rt_window(alignment, template)
+        return _clustered(lists, template, window, window_s, intensity_weight, groups, min_fraction)
 
     found = run_task(gather, "Grouping peaks", progress)
     detected = ~np.isnan(found.values)
@@ -163,7 +158,7 @@ def find_features(
         table=table.normalized(normalize),
         filled=filled,
         apex_times=found.times,
-        details=_details(info, detected, templates[0].width_s),
+        details=_details(info, detected, template.width_s),
         runs=pd.DataFrame({"run": list(lists), **counts}),
         samples=sheet,
         alignment=alignment,
@@ -264,13 +259,16 @@ def _fill_gaps(cohort: Cohort, warps: Mapping[str, Warp], names: list[str], foun
     places = found.reference.features[["mz", "rt", "start", "end"]].to_numpy().T
     columns = dict(zip(names, found.values.T, strict=True))
 
-    def fill(run: Survey) -> None:
-        column, warp = columns[run.run.name], warps[run.run.name]
-        gaps = np.isnan(column)
-        column[gaps] = raw_signal(run, warp, *places[:, gaps], mean=bool(found.reference.window_s))
+    gaps = {name: np.isnan(column) for name, column in columns.items()}
+    mean = bool(found.reference.window_s)
 
-    gappy = [name for name, column in columns.items() if np.isnan(column).any()]
-    done = cohort.each(fill, gappy, "Filling gaps", peaks=False)
+    def fill(run: Survey) -> Floats:
+        return raw_signal(run, warps[run.run.name], *places[:, gaps[run.run.name]], mean=mean)
+
+    gappy = [name for name in names if gaps[name].any()]
+    done = cohort.each(fill, gappy, "Filling gaps", peaks=False, key=[places, gaps, warps, mean])
+    for name, signal in done.items():
+        columns[name][gaps[name]] = signal
     for name in set(gappy) - set(done):
         raise InputError(f"A run could not be read a second time. {cohort.failures[name]}")
 

@@ -1,11 +1,13 @@
 """Opening files for reading and writing, with every failure turned into a `FileError`."""
 
+import hashlib
+import io
 import os
 import secrets
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import BinaryIO, cast
+from typing import Any, BinaryIO, cast
 
 from isal import igzip, isal_zlib
 
@@ -18,6 +20,7 @@ CHUNK_BYTES = 1 << 19
 COPY_AGAIN = "Copy or export it again."
 CONVERT = "Convert it to mzML, for example with ProteoWizard's msconvert."
 
+_FREE_BYTES, _MOST_PACKING = 1 << 27, 400
 _GZIP = b"\x1f\x8b"
 _ARCHIVES = {
     b"BZh91AY": "bzip2",
@@ -47,6 +50,35 @@ def damaged(path: Path, detail: object) -> FileError:
     return FileError(path, f"the file is damaged ({detail}). {COPY_AGAIN}")
 
 
+def check_unpacked(path: Path, size: int, packed: int) -> None:
+    if size > max(_FREE_BYTES, _MOST_PACKING * packed):
+        raise FileError(
+            path,
+            f"it unpacks to over {_MOST_PACKING} times its size, which real data does not. "
+            "If you trust it, unpack it yourself or save it as CSV.",
+        )
+
+
+class _Limited(io.RawIOBase):
+    """A gzip stream that stops once it has given implausibly much."""
+
+    def __init__(self, stream: Any, path: Path) -> None:
+        self._stream, self._path, self._size = stream, path, 0
+        self._packed = path.stat().st_size
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        count: int = self._stream.readinto(memoryview(buffer)[:CHUNK_BYTES])
+        self._size += count
+        check_unpacked(self._path, self._size, self._packed)
+        return count
+
+    def readall(self) -> bytes:
+        return b"".join(iter(lambda: self.read(CHUNK_BYTES), b""))
+
+
 @contextmanager
 def open_bytes(path: Path) -> Iterator[BinaryIO]:
     """The content of a file, unpacked if it is gzipped, whatever its name."""
@@ -61,7 +93,8 @@ def open_bytes(path: Path) -> Iterator[BinaryIO]:
             stream = stack.enter_context(path.open("rb"))
             content = cast(BinaryIO, stream)
             if stream.peek(2).startswith(_GZIP):
-                content = stack.enter_context(igzip.open(stream, "rb"))
+                unpacked = _Limited(stack.enter_context(igzip.open(stream, "rb")), path)
+                content = io.BufferedReader(unpacked)
             yield content
     except (FileNotFoundError, NotADirectoryError):
         raise FileError(path, "there is no such file. Check the name and the folder.") from None
@@ -127,6 +160,19 @@ def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
     finally:
         with suppress(OSError):
             partial.unlink()
+
+
+def sha256(path: Path) -> str | None:
+    """The file's hash, or None if it cannot be read."""
+    digest = hashlib.sha256()
+    try:
+        with path.open("rb") as stream:
+            while chunk := stream.read(1 << 22):
+                checkpoint()
+                digest.update(chunk)
+    except OSError:
+        return None
+    return digest.hexdigest()
 
 
 def check_not_source(path: Path, source: Path | None) -> None:

@@ -9,10 +9,11 @@ from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
 from typing import Any
+from zipfile import ZipFile
 
 from msalign._tasks import checkpoint
 from msalign.errors import FileError
-from msalign.io.files import read_chunks
+from msalign.io.files import check_unpacked, read_chunks
 
 _DAMAGE = (zipfile.BadZipFile, zlib.error, SyntaxError, LookupError, ValueError, TypeError, OSError)
 
@@ -27,6 +28,7 @@ def sheet_rows(path: Path) -> Iterator[list[str]]:
 
     content = b"".join(read_chunks(path))
     try:
+        _check_parts(path, content)
         book = load_workbook(io.BytesIO(content), read_only=True, data_only=True)
         sheets: list[Any] = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
         for sheet in sheets:
@@ -34,10 +36,19 @@ def sheet_rows(path: Path) -> Iterator[list[str]]:
         for row in max(sheets, key=_likeness_to_a_table).iter_rows():
             checkpoint()
             yield [_text(cell) for cell in row]
-    except _DAMAGE:
+    except (*_DAMAGE, RuntimeError):  # zipfile raises that for features it lacks.
         raise FileError(
             path, "this workbook is truncated or damaged. Save it again, as xlsx or CSV."
         ) from None
+
+
+def _check_parts(path: Path, content: bytes) -> None:
+    with ZipFile(io.BytesIO(content)) as archive:
+        check_unpacked(path, sum(part.file_size for part in archive.infolist()), len(content))
+        for part in archive.infolist():
+            with archive.open(part) as stream:
+                if b"<!ENTITY" in stream.read(1 << 20).replace(b"\0", b""):
+                    raise FileError(path, "it declares XML entities. Save it again as xlsx or CSV.")
 
 
 def _likeness_to_a_table(sheet: Any) -> int:

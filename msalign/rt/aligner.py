@@ -1,15 +1,17 @@
 """Take every run of a cohort to the reference: fit or carry a warp, then judge it."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from msalign._arrays import Floats
+from msalign._placement import placement
 from msalign._tasks import run_task
 from msalign.errors import InputError
-from msalign.io.files import PathLike
+from msalign.io.files import PathLike, file_of, sha256
 from msalign.ions.survey import Survey
 from msalign.rt.cohort import Cohort
 from msalign.rt.fitting import Fitter
@@ -20,8 +22,20 @@ from msalign.rt.template import Template
 from msalign.rt.verdict import TimeError
 from msalign.rt.warp import Warp
 
-Visitor = Callable[[Survey, Warp], None]
-"""Sees each run with its warp while the run is in memory."""
+_Aligned = tuple[Warp, RunQuality, Any]
+
+
+@dataclass(eq=False)
+class Visitor:
+    """Work on each run and its warp while the run is in memory. `key` is as in `Cohort.each`.
+
+    The aligner fills in the `outcomes` by run, and the reference's survey.
+    """
+
+    work: Callable[[Survey, Warp], Any]
+    key: object
+    outcomes: dict[str, Any] = field(default_factory=dict)
+    reference: Survey = field(init=False)
 
 
 class CohortAligner:
@@ -46,6 +60,21 @@ class CohortAligner:
             raise InputError(f"The reference cannot be used. {cohort.failures[reference]}")
         found = loaded[reference]
         marks = None if landmarks is None else Landmarks.read(landmarks, found, cohort.sources)
+        marked = file_of(landmarks)
+        self._key = [
+            reference,
+            placement().cache and cohort.content(reference),
+            sha256(marked)
+            if marked
+            else None
+            if marks is None
+            else pd.DataFrame(landmarks).to_csv(),
+            exclude_mz,
+            max_shift_s,
+            visit and visit.key,
+        ]
+        if visit is not None:
+            visit.reference = found
 
         def prepare() -> None:
             self.template = Template.of(found)
@@ -73,13 +102,15 @@ class CohortAligner:
             )
         positions = [order[name] for name in sound]
 
-        def impose(found: Survey) -> None:
+        def impose(found: Survey) -> _Aligned:
             here = order[found.run.name]
             shares = [np.interp(here, positions, row) for row in np.eye(len(sound))]
-            self._impose(found, dict(zip(sound, shares, strict=True)), "carried")
+            return self._impose(found, dict(zip(sound, shares, strict=True)), "carried")
 
         rest = [name for name in order if name not in qc and name != self.reference]
-        self._process(impose, rest, "Carrying the QC warps")
+        self._process(
+            impose, rest, "Carrying the QC warps", [order, [self.warps[name] for name in sound]]
+        )
 
     def qualities(self) -> dict[str, RunQuality]:
         """Every run in order, the failed ones too."""
@@ -111,30 +142,40 @@ class CohortAligner:
         known = quality.error.verdict != "unknown" and not unfitted
         return name == self.reference or (known and bool(np.ptp(quality.times) > 0.85 * span_s))
 
-    def _process(self, work: Callable[[Survey], None], names: Sequence[str], stage: str) -> None:
+    def _process(
+        self,
+        work: Callable[[Survey], _Aligned],
+        names: Sequence[str],
+        stage: str,
+        key: object = None,
+    ) -> None:
         if self.reference in names:
             self.cohort.hold(self.template.survey)
-        self.cohort.each(work, names, stage)
+        done = self.cohort.each(work, names, stage, key=[self._key, key])
+        for name, (warp, quality, outcome) in done.items():
+            source = quality.source and self.cohort.path(name)  # A cached run may have moved.
+            self.warps[name], self._qualities[name] = warp, replace(quality, source=source)
+            if self._visit is not None:
+                self._visit.outcomes[name] = outcome
 
-    def _fit(self, found: Survey) -> None:
+    def _fit(self, found: Survey) -> _Aligned:
         if found.run.name == self.reference:
-            self._impose(found, {}, "none")
-            return
+            return self._impose(found, {}, "none")
         pairs = Candidates.of(self.template, found)
         fit = self._fitter.fit(found.run, pairs)
 
         def unseen(rt: Floats, mz: Floats) -> Floats:
             return fit.unseen(rt, np.where(np.isnan(mz), -1, self.template.fold_of(mz)))
 
-        self._finish(found, pairs, Warp(fit.grid, fit.aligned[-1]), fit.method, unseen)
+        return self._finish(found, pairs, Warp(fit.grid, fit.aligned[-1]), fit.method, unseen)
 
-    def _impose(self, found: Survey, shares: Mapping[str, float], method: str) -> None:
+    def _impose(self, found: Survey, shares: Mapping[str, float], method: str) -> _Aligned:
         """Use a mix of other runs' warps, which is no warp at all if there are none."""
         used = [(self.warps[name], share) for name, share in shares.items() if share > 0]
         grid = np.linspace(found.run.times[0], found.run.times[-1], 401 if used else 2)
         warp = Warp(grid, grid + sum(share * (other(grid) - grid) for other, share in used))
         pairs = Candidates.of(self.template, found)
-        self._finish(found, pairs, warp, method, lambda rt, _: warp(rt))
+        return self._finish(found, pairs, warp, method, lambda rt, _: warp(rt))
 
     def _finish(
         self,
@@ -143,7 +184,7 @@ class CohortAligner:
         warp: Warp,
         method: str,
         unseen: Callable[[Floats, Floats], Floats],
-    ) -> None:
+    ) -> _Aligned:
         name = found.run.name
         ppm, se = pairs.mz_shift(warp(pairs.rt))
         warp = replace(warp, run=name, reference=self.reference, mz_shift_ppm=ppm)
@@ -154,6 +195,4 @@ class CohortAligner:
             if quality.error.verdict == "good":
                 reason = "This is the reference; the other runs are compared with it."
                 quality = replace(quality, error=replace(quality.error, reason=reason))
-        if self._visit is not None:
-            self._visit(found, warp)
-        self.warps[name], self._qualities[name] = warp, quality
+        return warp, quality, self._visit and self._visit.work(found, warp)

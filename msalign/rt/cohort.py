@@ -2,14 +2,18 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
 from msalign._checks import check_choice, check_positive
+from msalign._placement import placement, share_tasks
 from msalign._tasks import Progress, run_tasks, thread_count
 from msalign.data import Run
 from msalign.data.run import POLARITIES
 from msalign.errors import Cancelled, FileError, InputError, MsalignError
+from msalign.io.cache import cached, digest
+from msalign.io.files import sha256
 from msalign.io.runs import TimeUnit, read_run, run_name
 from msalign.io.sources import Source, natural_key
 from msalign.ions.survey import LEAST_SCANS, Survey, survey
@@ -37,6 +41,7 @@ class Cohort:
     progress: Progress | None = None
     failures: dict[str, str] = field(default_factory=dict)
     _cache: dict[str, Survey] = field(default_factory=dict)
+    _hashes: dict[str, str | None] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         check_positive(self.tolerance_ppm, "tolerance_ppm")
@@ -65,25 +70,52 @@ class Cohort:
         stage: str,
         *,
         peaks: bool = True,
+        key: object = None,
     ) -> dict[str, Outcome]:
-        """Apply `work` to each run that can be read. Without `peaks`, none are looked for."""
+        """Apply `work` to each run that can be read. Without `peaks`, none are looked for.
 
-        def guarded(name: str) -> list[Outcome]:
+        A `key` holds all that the outcome depends on besides the run and how it is read. It says
+        that `work` has no other effect, so it may be cached or run on another machine.
+        """
+        folder = None if key is None else placement().cache
+        reading = self.polarity, self.tolerance_ppm, self.peak_width_s, self.time_unit
+        common = folder and digest([stage, key, reading, self.least_scans, peaks])
+
+        def compute(name: str) -> Outcome:
+            return work(self._survey(name, peaks))
+
+        def guarded(name: str) -> list[Outcome] | str:
             try:
-                return [work(self._survey(name, peaks))]
+                if folder is None:
+                    return [compute(name)]
+                return [cached(folder, [common, name, self.content(name)], partial(compute, name))]
             except Cancelled:
                 raise
             except FileError as error:
-                self.failures[name] = f"{Path(error.path).name}: {error.problem}"
+                return f"{Path(error.path).name}: {error.problem}"
             except MsalignError as error:
-                self.failures[name] = f"{name}: {error}"
+                return f"{name}: {error}"
             except MemoryError:
-                self.failures[name] = f"{name}: there is not enough memory. Use fewer threads."
-            return []
+                return f"{name}: there is not enough memory. Use fewer threads."
 
         names = [name for name in names if name not in self.failures]
-        done = run_tasks(guarded, names, stage=stage, threads=self.threads, progress=self.progress)
-        return {name: one[0] for name, one in zip(names, done, strict=True) if one}
+        run = run_tasks if key is None else share_tasks
+        done = run(guarded, names, stage=stage, threads=self.threads, progress=self.progress)
+        named = list(zip(names, done, strict=True))
+        self.failures |= {name: one for name, one in named if isinstance(one, str)}
+        return {name: one[0] for name, one in named if isinstance(one, list)}
+
+    def content(self, name: str) -> str | None:
+        """A hash of the run."""
+        if name not in self._hashes:
+            source = self.sources[name]
+            self._hashes[name] = digest(source) if isinstance(source, Run) else sha256(source)
+        return self._hashes[name]
+
+    def __getstate__(self) -> dict[str, object]:
+        """What a worker on another machine needs."""
+        sources = {n: s if isinstance(s, Run) else s.absolute() for n, s in self.sources.items()}
+        return {**vars(self), "sources": sources, "progress": None, "_cache": {}}
 
     def hold(self, found: Survey) -> None:
         """Keep a run in memory until it is next asked for."""

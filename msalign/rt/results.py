@@ -14,6 +14,7 @@ from msalign.data.result import Analysis
 from msalign.errors import InputError
 from msalign.io.documents import file_stems
 from msalign.io.files import PathLike, as_path
+from msalign.io.mzqc import write_mzqc
 from msalign.rt.quality import RunQuality
 from msalign.rt.warp import Warp, apply_warps, save_warps
 
@@ -73,6 +74,9 @@ class Assessment(Analysis):
     def tables(self) -> dict[str, pd.DataFrame]:
         return {"quality": self.quality, "sections": self.sections, "ions": self.ions}
 
+    def _write_files(self, folder: Path) -> None:
+        write_mzqc(self.quality, {name: run.source for name, run in self.runs.items()}, folder)
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Alignment(Assessment):
@@ -126,6 +130,7 @@ class Alignment(Assessment):
         return folder
 
     def _write_files(self, folder: Path) -> None:
+        super()._write_files(folder)
         save_warps(self.warps.values(), folder / "warps.json")
         for name, stem in file_stems(self.warps).items():
             self.warps[name].write_trafoxml(folder / "trafoXML" / f"{stem}.trafoXML")

@@ -8,7 +8,8 @@ import pandas as pd
 
 from msalign._arrays import Floats
 from msalign._kernels import bootstrap as kernel
-from msalign._tasks import Progress, run_tasks
+from msalign._placement import share_tasks
+from msalign._tasks import Progress
 from msalign.silac.likelihood import Likelihoods
 from msalign.silac.moderation import moderated
 from msalign.silac.ratios import Ratios
@@ -54,7 +55,7 @@ def estimate_bootstrap(
     cost = ratios.blocks[ratios.groups[1:]] + 20 * np.arange(len(means))
     cuts = [0, *(np.flatnonzero(np.diff(cost // 2000)) + 1).tolist(), len(means)]
     batches = [range(a, b) for a, b in pairwise(cuts)]
-    parts = run_tasks(work, batches, stage="Resampling", threads=threads, progress=progress)
+    parts = share_tasks(work, batches, stage="Resampling", threads=threads, progress=progress)
     sd, published, curves = map(np.concatenate, zip(*parts, strict=True))
     varies = sd > 1e-12
     grids = means[:, None] + (sd * varies)[:, None] * _GRID

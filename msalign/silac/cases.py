@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtr, stdtrit
 
-from msalign._tasks import Progress, run_tasks
+from msalign._placement import share_tasks
+from msalign._tasks import Progress
 from msalign.errors import InputError
 from msalign.missing.bivariate import fit_bivariate
 from msalign.missing.mcar import little_test, two_sample_test
@@ -49,7 +50,7 @@ def fit_cases(
         except (InputError, np.linalg.LinAlgError) as error:
             return str(error)
 
-    outcomes = run_tasks(
+    outcomes = share_tasks(
         fit, [own for _, own in groups], stage="Fitting cases", threads=threads, progress=progress
     )
     named = {name: outcome for (name, _), outcome in zip(groups, outcomes, strict=True)}

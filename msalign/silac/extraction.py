@@ -47,7 +47,8 @@ def extract_pairs(
         return _extract(found, own, sorted(set(shifts.values())), rt_window_s)
 
     read_times(table, None, None, 0)  # A list without times is bad input, not a failed run.
-    done = cohort.each(extract, list(cohort.sources), "Extracting peptides", peaks=False)
+    key = [table.frame.to_csv(), repr(shifts), rt_window_s]
+    done = cohort.each(extract, list(cohort.sources), "Extracting peptides", peaks=False, key=key)
     if not done:
         raise InputError(f"No run can be used. {next(iter(cohort.failures.values()))}")
     frame = pd.concat([frame for frame, _ in done.values()], ignore_index=True)
@@ -58,7 +59,7 @@ def extract_pairs(
         frame,
         ["charge"] if frame["charge"].nunique() > 1 else [],
         True,
-        sum((dropped for _, dropped in done.values()), Counter()),
+        sum((Counter(dropped) for _, dropped in done.values()), Counter()),
         [],
         tuple(file.absolute() for file in files if file),
         ["runs"],

@@ -7,7 +7,8 @@ from scipy.special import fdtrc, stdtr
 
 from msalign._arrays import Bools, Floats, Ints
 from msalign._kernels import reml as kernel
-from msalign._tasks import Progress, run_tasks
+from msalign._placement import share_tasks
+from msalign._tasks import Progress
 from msalign.variance.design import Design
 
 STATUSES = np.array(["ok", "not converged", "too few values", "constant", "confounded by gaps"])
@@ -45,7 +46,7 @@ def fit_all(
     # Batches of a few hundredths of a second, so that work can be shared out and cancelled.
     rows = int(np.clip(3e7 // size**2.7, 1, 1000))
     batches = [values[start : start + rows] for start in range(0, len(values), rows)]
-    parts = run_tasks(
+    parts = share_tasks(
         lambda batch: _fit(batch, design, adjust),
         batches,
         stage="Fitting features",

@@ -1,6 +1,5 @@
 """Write an analysis to a folder, whole or not at all."""
 
-import hashlib
 import json
 import secrets
 import shutil
@@ -13,7 +12,7 @@ from msalign._tasks import checkpoint
 from msalign.data.result import Analysis
 from msalign.errors import FileError
 from msalign.io.documents import write_document
-from msalign.io.files import PathLike, as_path, atomic_write, check_not_source
+from msalign.io.files import PathLike, as_path, atomic_write, check_not_source, sha256
 from msalign.io.table import write_csv
 from msalign.report.page import report_html
 
@@ -68,19 +67,6 @@ def check_writable(path: PathLike) -> None:
     """Fail now, not after the work, if results cannot go to this folder."""
     with _staging(as_path(path)):
         pass
-
-
-def sha256(path: Path) -> str | None:
-    """The file's hash, or None if it cannot be read."""
-    digest = hashlib.sha256()
-    try:
-        with path.open("rb") as stream:
-            while chunk := stream.read(1 << 22):
-                checkpoint()
-                digest.update(chunk)
-    except OSError:
-        return None
-    return digest.hexdigest()
 
 
 @contextmanager

@@ -1,0 +1,68 @@
+"""Quality metrics as mzQC 1.0."""
+
+import json
+from collections.abc import Mapping
+from datetime import UTC, datetime
+from pathlib import Path
+
+import pandas as pd
+
+from msalign import __version__
+from msalign.io.files import atomic_write
+
+_SECOND = {"accession": "UO:0000010", "name": "second"}
+_PPM = {"accession": "UO:0000169", "name": "parts per million"}
+# PSI-MS has no terms for these, so they are defined in a vocabulary that is written alongside.
+_METRICS = {
+    "verdict": ("MSALIGN:0000001", "alignment verdict", "good, doubtful, poor or unknown", None),
+    "residual_s": ("MSALIGN:0000002", "residual time error", "Median over held-out ions", _SECOND),
+    "unaligned_s": ("MSALIGN:0000003", "time error before alignment", "Median over ions", _SECOND),
+    "mz_shift_ppm": ("MSALIGN:0000004", "m/z shift", "From the reference run", _PPM),
+}
+_FORMATS = {".mzml": ("MS:1000584", "mzML format"), ".mzxml": ("MS:1000566", "ISB mzXML format")}
+_ANY_FORMAT = "MS:1000560", "mass spectrometer file format"
+_VOCABULARIES = {
+    "Proteomics Standards Initiative Mass Spectrometry Ontology": "http://purl.obolibrary.org/obo/ms.obo",
+    "Unit Ontology": "http://purl.obolibrary.org/obo/uo.obo",
+    "msalign quality metrics": "file:msalign-qc.obo",
+}
+
+
+def write_mzqc(quality: pd.DataFrame, sources: Mapping[str, Path | None], folder: Path) -> None:
+    """Write quality.mzQC and its vocabulary, msalign-qc.obo."""
+    runs = [_run(row, sources[row["run"]]) for row in quality.to_dict("records")]
+    document = {
+        "version": "1.0.0",
+        "creationDate": datetime.now(UTC).isoformat(timespec="seconds"),
+        "runQualities": runs,
+        "controlledVocabularies": [{"name": n, "uri": uri} for n, uri in _VOCABULARIES.items()],
+    }
+    with atomic_write(folder / "quality.mzQC") as stream:
+        stream.write(json.dumps({"mzQC": document}, indent=1, allow_nan=False).encode())
+    terms = [f'[Term]\nid: {a}\nname: {n}\ndef: "{d}." []\n' for a, n, d, _ in _METRICS.values()]
+    with atomic_write(folder / "msalign-qc.obo") as stream:
+        stream.write("\n".join(["format-version: 1.2\nontology: msalign\n", *terms]).encode())
+
+
+def _run(row: dict, source: Path | None) -> dict[str, object]:
+    suffixes = [suffix.lower() for suffix in source.suffixes] if source else []
+    accession, name = next((_FORMATS[s] for s in suffixes if s in _FORMATS), _ANY_FORMAT)
+    file = {
+        "name": row["run"],
+        "location": source.absolute().as_uri() if source else "about:blank",
+        "fileFormat": {"accession": accession, "name": name},
+    }
+    software = {
+        "accession": "MS:1000799",
+        "name": "custom unreleased software tool",
+        "value": "msalign",
+        "version": __version__,
+        "uri": _VOCABULARIES["msalign quality metrics"],
+    }
+    metrics = [
+        {"accession": term, "name": label, "value": row[column], **({"unit": unit} if unit else {})}
+        for column, (term, label, _, unit) in _METRICS.items()
+        if pd.notna(row[column])
+    ]
+    metadata = {"label": row["run"], "inputFiles": [file], "analysisSoftware": [software]}
+    return {"metadata": metadata, "qualityMetrics": metrics}
