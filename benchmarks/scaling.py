@@ -1,4 +1,4 @@
-"""Time and peak memory of each command at one and ten times the data: python benchmarks/scaling.py"""
+"""Time and peak memory of each command, at one and at ten times the data."""
 
 import os
 import subprocess
@@ -26,7 +26,9 @@ def commands(folder, factor):
     for spectrum in tof_spectra(12 * factor)[0]:
         spectrum.to_frame().to_csv(folder / f"tof/{spectrum.name}.csv", index=False)
     yield "spectra", "tof"
-    silac_peptides(1000 * factor, n_replicates=3, missing=0.2)[0].to_csv(folder / "p.csv", index=False)
+    silac_peptides(1000 * factor, n_replicates=3, missing=0.2)[0].to_csv(
+        folder / "p.csv", index=False
+    )
     yield "silac", "p.csv"
     genes, proteins, _ = paired_omics(60, n_genes=2000 * factor, n_proteins=800 * factor)
     genes.to_csv(folder / "genes.csv")
@@ -42,4 +44,6 @@ if __name__ == "__main__":
                 job = subprocess.Popen(line, cwd=folder, stdout=subprocess.DEVNULL)
                 _, status, usage = os.wait4(job.pid, 0)
                 assert status == 0, words
-                print(f"{words[0]} {factor}x: {time.time() - start:.1f} s, {usage.ru_maxrss >> 10} MB")
+                print(
+                    f"{words[0]} {factor}x: {time.time() - start:.1f} s, {usage.ru_maxrss >> 10} MB"
+                )
