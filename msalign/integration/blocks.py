@@ -67,7 +67,7 @@ def fit_block(
     zeros_missing = zeros == "missing" or (zeros == "auto" and bool(apart))
     offset = float(not zeros_missing and (known == 0).any()) if logged else None
     if zeros_missing and (count := int((known == 0).sum())):
-        notes.append(f"{count:,} zeros among the {kind} were taken as missing.")
+        notes.append(f"Zeros among the {kind} ({count:,}) were taken as missing.")
     if logged:
         notes.append(f"The {kind} were taken as log2{' of the value plus 1' * bool(offset)}.")
 

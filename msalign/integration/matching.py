@@ -53,7 +53,10 @@ class Source:
         if not len(table) or table.frame.shape[1] < 2:
             raise table.error("it needs a column of names, and then numbers.")
         table = replace(table, frame=table.frame.replace("-", ""))
-        return cls(list(table.frame.columns[1:]), list(table.frame.iloc[:, 0]), table=table)
+        name = table.frame.columns[0]
+        if not _ANNOTATION.match(name) and not table.frame[name].str.contains(r"[^\d.,eE+-]").any():
+            name = table.find("feature", "sample", "gene", "protein", "symbol", "id") or name
+        return cls(list(table.frame.columns.drop(name)), list(table.frame[name]), table=table)
 
     def labels(self, across: bool) -> list[str]:
         """The names that may be samples, with "" for those that cannot."""

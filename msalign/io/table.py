@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
@@ -145,7 +146,7 @@ def read_table(path: PathLike) -> Table:
     if len(kept) > 1 and grid.header and not names[kept[0]] and _counts_rows(cells[:, kept[0]]):
         del kept[0]
     columns = zip(unique_names(names[column] for column in kept), kept, strict=True)
-    return Table(
+    table = Table(
         path=grid.path,
         frame=_text_frame((name, cells[:, column]) for name, column in columns),
         lines=lines,
@@ -153,6 +154,21 @@ def read_table(path: PathLike) -> Table:
         encoding=grid.encoding,
         _delimiter=grid.delimiter,
     )
+    if _ends_in_totals(table):
+        return replace(table, frame=table.frame.iloc[:-1], lines=lines[:-1])
+    return table
+
+
+def _ends_in_totals(table: Table) -> bool:
+    """Whether the last row is called a total, and in some column is one."""
+    if len(table) < 3 or _fold(table.frame.iloc[-1, 0]) not in ("total", "grandtotal", "sum"):
+        return False
+    for column in table.frame.columns[1:]:
+        with suppress(FileError):
+            *values, last = table.numbers(column)
+            if last and np.isclose(np.nansum(values), last, rtol=1e-4, atol=0):
+                return True
+    return False
 
 
 def as_table(source: "PathLike | pd.DataFrame | Table") -> Table:

@@ -111,6 +111,17 @@ def test_saved_forms_read_as_the_clean_file(kind, tmp_path):
         assert read(saved(rows, form, tmp_path)) == clean, form
 
 
+@pytest.mark.parametrize("read", [omics, features])
+def test_a_row_of_totals_and_names_in_the_last_column(read, tmp_path):
+    clean, sums = (
+        read(saved(MATRIX, "clean", tmp_path)),
+        np.sum([row[1:] for row in MATRIX[1:]], axis=0),
+    )
+    assert read(saved([*MATRIX, ["Total", *sums]], "clean", tmp_path)) == clean
+    assert "Total" in read(saved([*MATRIX, ["Total", *sums + 1]], "clean", tmp_path))
+    assert read(saved([[*row[1:], row[0]] for row in MATRIX], "clean", tmp_path)) == clean
+
+
 def damaged(content, rng):
     for _ in range(rng.integers(1, 4)):
         at, size = rng.integers(len(content) + 1), rng.integers(12)
