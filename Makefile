@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BUILD := pyproject.toml setup.py $(wildcard msalign/_kernels/*.pyx msalign/_kernels/*.pxi)
 
-.PHONY: demo notebooks test bench
+.PHONY: demo notebooks test simulations bench
 
 demo: .venv/installed
 	.venv/bin/msalign demo -o msalign-demo
@@ -15,7 +15,10 @@ test: .venv-test/installed
 	.venv-test/bin/ruff check .
 	.venv-test/bin/ruff format --check .
 	.venv-test/bin/mypy
-	.venv-test/bin/pytest -n 2
+	OPENBLAS_NUM_THREADS=1 .venv-test/bin/pytest -n 2 -m "not long"
+
+simulations: .venv-test/installed
+	OPENBLAS_NUM_THREADS=1 .venv-test/bin/pytest -n 2 -m long -rP
 
 bench: .venv-test/installed
 	.venv-test/bin/pytest benchmarks --benchmark-columns=min,median

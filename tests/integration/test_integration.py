@@ -74,6 +74,7 @@ def pairs_chosen(n, seed, **options):
     return next((k for k in range(4) if mca.permutation_test(k, 59, seed)[2] > 0.05), 4)
 
 
+@pytest.mark.long
 def test_the_number_of_pairs():
     two = np.mean([pairs_chosen(500, seed) == 2 for seed in range(60)])
     beyond = np.mean([pairs_chosen(59, seed) > 2 for seed in range(200)])

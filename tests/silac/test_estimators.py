@@ -61,6 +61,7 @@ def test_spiked_and_null_tables(data, method):
 
 
 @pytest.mark.parametrize("ratios_only", [False, True])
+@pytest.mark.long
 def test_beats_a_moderated_t_over_20_fresh_spike_ins(data, ratios_only):
     null = pd.read_csv(data / "silac-spiked/null.tsv.gz", sep="\t")
     names, ours, theirs = null["protein"].unique(), [], []

@@ -21,6 +21,7 @@ def two_groups(rng):
     return y + rng.normal(0, 0.1, y.shape), shifts
 
 
+@pytest.mark.long
 def test_the_two_group_simulation():
     rng, groups = np.random.default_rng(0), np.repeat(["a", "b"], 10)
     fits = [
