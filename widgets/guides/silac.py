@@ -120,7 +120,7 @@ class _Peptides(ViewStep):
 class _Missing(ViewStep):
     title = "Missing signals"
     about = "A row with one channel says that the other was weak. Dropping it hides large changes."
-    look_for = "a channel that is missing far more often than the other, as after enrichment."
+    look_for = "a channel that is missing (grey) more often than the other, as after enrichment."
 
     def __init__(self, guide: Guide, peptides: _Peptides) -> None:
         super().__init__(guide, {"Patterns": self._patterns})
