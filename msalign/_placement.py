@@ -7,15 +7,12 @@ from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from msalign._tasks import Progress, checkpoint, run_tasks
+from msalign._tasks import Item, Outcome, Progress, checkpoint, run_tasks
 from msalign.errors import InputError
-
-Item = TypeVar("Item")
-Outcome = TypeVar("Outcome")
 
 
 @dataclass(frozen=True)

@@ -152,3 +152,13 @@ class SamplesStep(Step):
     def _turn(self, by: int) -> None:
         self._first = max(self._first + by, 0)
         self.fill()
+
+
+class FilesWithSheet(FilesStep):
+    """Files whose example ends in a sample sheet, which fills the `samples` step."""
+
+    samples: SamplesStep
+
+    def use_example(self, files: list[Path]) -> None:
+        super().use_example(files[:-1])
+        self.samples.use(files[-1])

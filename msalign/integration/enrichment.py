@@ -41,12 +41,11 @@ def enrich(
 
 def known_symbols(names: pd.Series, sets: GeneSets) -> pd.Series:
     """Each name as the sets spell it: TP53_12_mrna, TP53;TP63 and "TP53 (2)" all give TP53."""
-    known = frozenset().union(*sets.members.values())
 
     def symbol(name: str) -> str:
         parts = [name, *re.split(r"[;|, ]", name), name.split("_")[0]]
         plain = re.sub(r"( \(\d+\)|_\d+_[A-Z]+)$", "", name)
-        return next((part for part in parts if part in known), plain)
+        return next((part for part in parts if part in sets.symbols), plain)
 
     return names.str.upper().map(symbol)
 
@@ -65,8 +64,7 @@ def agreement(terms: pd.DataFrame, proteins: list[str], sets: GeneSets) -> tuple
     """
     from scipy.stats import mannwhitneyu
 
-    known = frozenset().union(*sets.members.values())
-    annotated = [name for name in proteins if name in known]
+    annotated = [name for name in proteins if name in sets.symbols]
     if len(annotated) < 20 or terms.empty:
         return np.nan, np.nan, np.nan
     best = [sets.members[term] for term in terms["term"][:100]]

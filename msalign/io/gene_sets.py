@@ -5,6 +5,7 @@ import io
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from os import PathLike as OsPathLike
 from pathlib import Path
 
@@ -21,6 +22,11 @@ class GeneSets:
 
     members: Mapping[str, frozenset[str]]
     descriptions: Mapping[str, str]
+
+    @cached_property
+    def symbols(self) -> frozenset[str]:
+        """Every gene that is in some set."""
+        return frozenset().union(*self.members.values())
 
     def __repr__(self) -> str:
         return f"<GeneSets: {len(self.members):,}>"

@@ -149,6 +149,17 @@ def _spread(y: Floats, scales: Floats) -> float:
     return float(np.interp(np.log1p(real**2 / units).mean(), np.sort(expected), options))
 
 
+def bisect(
+    rising: Callable[[Floats], Floats], target: float, low: Floats, high: Floats, steps: int
+) -> tuple[Floats, Floats]:
+    """Narrow each bracket around the place where its function reaches the target."""
+    for _ in range(steps):
+        middle = (low + high) / 2
+        under = rising(middle) < target
+        low, high = np.where(under, middle, low), np.where(under, high, middle)
+    return low, high
+
+
 def _summary(draws: np.ndarray) -> pd.DataFrame:
     """From (chains, sweeps, 4, proteins). Here q_value is still each protein's chance of error."""
     flat = draws.reshape(-1, *draws.shape[2:])
@@ -157,10 +168,7 @@ def _summary(draws: np.ndarray) -> pd.DataFrame:
     columns = {}
     for name, share in (("log2_ratio", 0.5), ("lower", 0.025), ("upper", 0.975)):
         low, high = (means - 2 * sds).min(axis=0), (means + 2 * sds).max(axis=0)
-        for _ in range(16):
-            middle = (low + high) / 2
-            under = ndtr((middle - means) / sds).mean(axis=0) < share
-            low, high = np.where(under, middle, low), np.where(under, high, middle)
+        low, high = bisect(lambda x: ndtr((x - means) / sds).mean(axis=0), share, low, high, 16)
         columns[name] = (low + high) / 2
     tails = ndtr(means / sds).mean(axis=0), ndtr(-means / sds).mean(axis=0)
     lfdr = flat[:, 3].mean(axis=0, dtype=float)

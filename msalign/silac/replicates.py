@@ -8,7 +8,7 @@ from scipy.special import log_ndtr, ndtri
 
 from msalign._arrays import Floats
 from msalign._tasks import Progress
-from msalign.silac.hierarchy import combine_replicates
+from msalign.silac.hierarchy import bisect, combine_replicates
 
 _ONE_SIDED = {"heavy only": 1, "light only": -1}
 POOR_R_HAT = 1.1
@@ -42,7 +42,6 @@ def combined(
     table = table.fillna({"lower": -np.inf, "upper": np.inf, "p_value": 1, "q_value": 1, "lfdr": 1})
 
     # With bounds alone, the far side of the estimate would come from the prior and not the data.
-    grouped = long.groupby("protein")
     for status, sign in _ONE_SIDED.items():
         only = (long["status"] == status).groupby("protein").all()
         columns = ["log2_ratio", "lower", "upper"]
@@ -57,8 +56,8 @@ def combined(
         table.loc[several, "p_value"] = p
         table.loc[only, "status"] = status
     table["q_value"] = np.maximum(table["q_value"], table["p_value"])
-    counts = [name for name in ("n_ratios", "n_one_channel") if name in long]
-    table = table.join(grouped[counts].sum()).assign(model="hierarchical")
+    counts = long.groupby("protein")[["n_ratios", "n_one_channel"]].sum()
+    table = table.join(counts).assign(model="hierarchical")
     if "depends_on_assumption" in long:
         table["depends_on_assumption"] = (
             long["depends_on_assumption"].eq(True).groupby("protein").any()
@@ -73,10 +72,7 @@ def _joint_bound(bounds: Floats, se: Floats) -> tuple[Floats, Floats]:
         return np.nansum(log_ndtr((ratio[:, None] - bounds) / se), axis=1)
 
     low, high = np.full((2, len(bounds)), [[-200.0], [200.0]])
-    for _ in range(24):
-        middle = (low + high) / 2
-        under = log_chance(middle) < np.log(0.025)
-        low, high = np.where(under, middle, low), np.where(under, high, middle)
+    low, _ = bisect(log_chance, np.log(0.025), low, high, 24)
     return low, np.clip(2 * np.exp(log_chance(0 * low)), 1e-300, 1)
 
 

@@ -1,14 +1,12 @@
 """The guide from LC-MS runs to a feature table."""
 
-from pathlib import Path
-
 from msalign import plots
 from msalign.report.page import summary
 
 from ..common_steps import AnalysisStep, ExportStep, Views
 from ..fields import Choice, Flag, Number
 from ..pickers import FileField, with_suffix
-from ..samples_step import SamplesStep
+from ..samples_step import FilesWithSheet, SamplesStep
 from ..step import Step
 from ..stepper import Guide
 from .run_steps import InspectStep, OptionsStep, RunsStep
@@ -16,12 +14,8 @@ from .run_steps import InspectStep, OptionsStep, RunsStep
 NORMALIZATIONS = {"No": None, "Quotients (PQN)": "pqn", "Median": "median", "Total area": "total"}
 
 
-class _Runs(RunsStep):
-    samples: SamplesStep
-
-    def use_example(self, files: list[Path]) -> None:
-        super().use_example(files[:-1])
-        self.samples.use(files[-1])
+class _Runs(RunsStep, FilesWithSheet):
+    pass
 
 
 class _Samples(SamplesStep):

@@ -13,20 +13,19 @@ from msalign.io.sources import is_run_file
 from msalign.io.spectra import spectrum_name, spectrum_sources
 from msalign.report.page import summary
 
-from ..common_steps import AnalysisStep, ExportStep, FilesStep, Views
+from ..common_steps import AnalysisStep, ExportStep, Views
 from ..fields import Choice, Flag, Names, Number
 from ..parts import button, show
-from ..samples_step import SamplesStep
+from ..samples_step import FilesWithSheet, SamplesStep
 from ..step import Step
 from ..stepper import Guide
 from .features import NORMALIZATIONS
 
 
-class _Spectra(FilesStep):
+class _Spectra(FilesWithSheet):
     title = "Spectra"
     about = "Choose MALDI or SELDI spectra: two-column text, Ciphergen CSV, mzML or mzXML."
     look_for = "whole profile spectra, not peak lists. For Bruker data, open the folder above them."
-    samples: SamplesStep
 
     def __init__(self, guide: Guide) -> None:
         super().__init__(guide, lambda path: is_run_file(path) or path.name == "fid", "spectra")
@@ -36,10 +35,6 @@ class _Spectra(FilesStep):
 
     def _take_all(self) -> None:
         self.picker.set(spectrum_sources(self.picker.browser.folder, None).values())
-
-    def use_example(self, files: list[Path]) -> None:
-        super().use_example(files[:-1])
-        self.samples.use(files[-1])
 
 
 class _Samples(SamplesStep):
