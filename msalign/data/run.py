@@ -88,43 +88,13 @@ class Run:
         pairs = [(np.asarray(mz), np.asarray(intensity)) for mz, intensity in scans]
         if len(pairs) != len(times) or any(a.ndim != 1 or a.shape != b.shape for a, b in pairs):
             raise InputError("Give one scan for each time, with as many intensities as m/z values.")
-        order = np.argsort(times, kind="stable")
-        offsets = np.cumsum([0, *(len(pairs[i][0]) for i in order)], dtype=np.int64)
-        mz = np.concatenate([[], *(pairs[i][0] for i in order)], dtype=np.float64)
+        offsets = np.cumsum([0, *(len(mz) for mz, _ in pairs)], dtype=np.int64)
+        mz = np.concatenate([[], *(mz for mz, _ in pairs)], dtype=np.float64)
         with np.errstate(over="ignore"):
-            intensity = np.concatenate([[], *(pairs[i][1] for i in order)], dtype=np.float32)
+            intensity = np.concatenate([[], *(values for _, values in pairs)], dtype=np.float32)
         del pairs
-
-        dropped = np.flatnonzero(~((mz > 0) & np.isfinite(mz) & np.isfinite(intensity)))
-        if len(dropped):
-            offsets -= np.searchsorted(dropped, offsets)
-            mz, intensity = np.delete(mz, dropped), np.delete(intensity, dropped)
-        negative = intensity < 0
-        intensity[negative] = 0
-        unsorted = _unsorted_scans(mz, offsets)
-        for scan in unsorted:
-            part = slice(offsets[scan], offsets[scan + 1])
-            by_mz = np.argsort(mz[part], kind="stable")
-            mz[part], intensity[part] = mz[part][by_mz], intensity[part][by_mz]
-        counts = {
-            **(repairs or {}),
-            "scans moved into time order": int((np.diff(times) < 0).sum()),
-            "points dropped for m/z ≤ 0 or a missing value": len(dropped),
-            "negative intensities set to zero": int(negative.sum()),
-            "scans sorted by m/z": len(unsorted),
-        }
-        return cls(
-            name=name,
-            times=times[order],
-            offsets=offsets,
-            mz=sealed(mz),
-            intensity=sealed(intensity),
-            polarity=np.broadcast_to(polarity, times.shape)[order],
-            centroided=centroided,
-            ms_level=ms_level,
-            source=source,
-            repairs={what: count for what, count in counts.items() if count},
-        )
+        labels = {"name": name, "centroided": centroided, "ms_level": ms_level, "source": source}
+        return repaired(times, offsets, mz, intensity, polarity, repairs or {}, cls, **labels)
 
     @classmethod
     def from_matrix(
@@ -199,6 +169,64 @@ class Run:
         values = np.zeros(len(self), np.float32)
         values[filled] = operation.reduceat(self.intensity, self.offsets[:-1][filled])
         return values
+
+
+def repaired(
+    times: NDArray[np.float64],
+    offsets: NDArray[np.int64],
+    mz: NDArray[np.float64],
+    intensity: NDArray[np.float32],
+    polarity: ArrayLike,
+    repairs: Mapping[str, int],
+    kind: type[Run] = Run,
+    **labels: Any,
+) -> Run:
+    """`Run.from_scans` for points that lie end to end. They are taken over and mended in place."""
+    order = np.argsort(times, kind="stable")
+    if late := int((np.diff(times) < 0).sum()):
+        parts = [slice(offsets[scan], offsets[scan + 1]) for scan in order]
+        mz = np.concatenate([mz[part] for part in parts])
+        intensity = np.concatenate([intensity[part] for part in parts])
+        offsets = np.append(0, np.cumsum(np.diff(offsets)[order]))
+    dropped = np.flatnonzero(~((mz > 0) & np.isfinite(mz) & np.isfinite(intensity)))
+    if len(dropped):
+        offsets = offsets - np.searchsorted(dropped, offsets)
+        mz, intensity = np.delete(mz, dropped), np.delete(intensity, dropped)
+    negative = np.flatnonzero(intensity < 0)
+    intensity[negative] = 0
+    unsorted = _unsorted_scans(mz, offsets)
+    if len(unsorted):
+        sizes = np.diff(offsets)[unsorted]
+        for group in np.split(unsorted, np.flatnonzero(np.diff(np.cumsum(sizes) // 50_000)) + 1):
+            _sort_scans(mz, intensity, offsets, group)
+    counts = {
+        **repairs,
+        "scans moved into time order": late,
+        "points dropped for m/z ≤ 0 or a missing value": len(dropped),
+        "negative intensities set to zero": len(negative),
+        "scans sorted by m/z": len(unsorted),
+    }
+    return kind(
+        times=times[order],
+        offsets=offsets,
+        mz=sealed(mz),
+        intensity=sealed(intensity),
+        polarity=np.broadcast_to(polarity, times.shape)[order],
+        repairs={what: count for what, count in counts.items() if count},
+        **labels,
+    )
+
+
+def _sort_scans(
+    mz: NDArray[np.float64],
+    intensity: NDArray[np.float32],
+    offsets: NDArray[np.int64],
+    scans: NDArray[np.intp],
+) -> None:
+    sizes = offsets[scans + 1] - offsets[scans]
+    points = np.arange(sizes.sum()) + np.repeat(offsets[scans + 1] - np.cumsum(sizes), sizes)
+    by_mz = points[np.lexsort((mz[points], np.repeat(scans, sizes)))]
+    mz[points], intensity[points] = mz[by_mz], intensity[by_mz]
 
 
 def _unsorted_scans(mz: NDArray[np.float64], offsets: NDArray[np.int64]) -> NDArray[np.intp]:

@@ -9,7 +9,7 @@ import pynumpress
 from isal import isal_zlib
 from numpy.typing import NDArray
 
-_LARGEST_ARRAY_BYTES = 1 << 30
+LARGEST_ARRAY_BYTES = 1 << 30
 _ZERO_CODES = b"\x88" * 5
 
 
@@ -28,7 +28,7 @@ def unpack(text: str | None, *, zlib: bool) -> bytes:
         return data
     inflater = isal_zlib.decompressobj()
     try:
-        data = inflater.decompress(data, _LARGEST_ARRAY_BYTES)
+        data = inflater.decompress(data, LARGEST_ARRAY_BYTES)
     except isal_zlib.error:  # type: ignore[misc]  # isal's stubs declare an instance
         raise ValueError("an array is not valid zlib data") from None
     if not inflater.eof:

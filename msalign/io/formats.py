@@ -1,13 +1,13 @@
 """Telling the format of a file from its content, and reading the scans of any of them."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from msalign._checks import check_choice
 from msalign.errors import FileError
-from msalign.io import markup, matrix, mzml, mzxml, netcdf
+from msalign.io import markup, matrix, mzml, mzml_batches, mzxml, netcdf
 from msalign.io.files import CONVERT, read_head, truncated
-from msalign.io.scan import Reading, Scan
+from msalign.io.scan import NOT_MS, Batch, Reading, Scan
 from msalign.io.text import is_text
 from msalign.io.workbook import is_workbook
 
@@ -17,6 +17,11 @@ _READERS = {
     "netCDF": netcdf.scans,
     "matrix": matrix.scans,
 }
+_BATCH_READERS: dict[str, Callable[[Reading], Iterator[Scan | Batch]]] = {
+    "mzML": mzml_batches.scans,
+    "netCDF": netcdf.batches,
+}
+_BATCH_POINTS = 50_000
 _THERMO_RAW = b"\x01\xa1F\x00i\x00n\x00n\x00"
 _VENDOR_SUFFIXES = {".raw", ".wiff", ".wiff2", ".scan", ".baf", ".tdf", ".yep", ".lcd", ".qgd"}
 
@@ -55,6 +60,30 @@ def detect_format(path: Path) -> str:
 
 def iter_scans(reading: Reading) -> Iterator[Scan]:
     """Every spectrum that `reading` wants, in file order, with or without a time."""
+    return _READERS[_format(reading)](reading)
+
+
+def iter_batches(reading: Reading) -> Iterator[Batch]:
+    """The same in batches, less the optical spectra."""
+    name = _format(reading)
+    single: list[Scan] = []
+    points = 0
+    for found in _BATCH_READERS.get(name, _READERS[name])(reading):
+        if single and (isinstance(found, Batch) or points > _BATCH_POINTS):
+            yield Batch.of(single)
+            single, points = [], 0
+        if isinstance(found, Batch):
+            yield found
+        elif found.level == NOT_MS:
+            reading.repairs["UV or other optical spectra left out"] += 1
+        else:
+            single.append(found)
+            points += len(found.mz)
+    if single:
+        yield Batch.of(single)
+
+
+def _format(reading: Reading) -> str:
     if reading.time_unit is not None:
         check_choice(reading.time_unit, ("s", "min", "ms"), "time_unit")
-    return _READERS[detect_format(reading.path)](reading)
+    return detect_format(reading.path)

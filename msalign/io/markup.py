@@ -59,7 +59,7 @@ def stream(
 
 
 def _parse(path: Path, parser: Any, chunks: Iterable[bytes]) -> Iterator[tuple[str, Element]]:
-    for number, chunk in enumerate(chunks):
+    for number, chunk in enumerate(filter(None, chunks)):
         if number == 0 and not chunk.startswith(b"\x00"):
             chunk = chunk.removeprefix(codecs.BOM_UTF8).lstrip()
         try:
@@ -75,6 +75,14 @@ def _parse(path: Path, parser: Any, chunks: Iterable[bytes]) -> Iterator[tuple[s
     except etree.XMLSyntaxError:
         raise truncated(path) from None
     yield from parser.read_events()
+
+
+def fragment(text: bytes) -> Element:
+    """One element on its own, or ValueError."""
+    try:
+        return etree.fromstring(text, etree.XMLParser(remove_blank_text=True, **_SAFE))
+    except etree.XMLSyntaxError as error:
+        raise ValueError(error.msg) from None
 
 
 def release(element: Element) -> None:

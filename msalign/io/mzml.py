@@ -1,7 +1,7 @@
 """Reading mzML 1.1."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -29,7 +29,7 @@ SELECTED_MZ = "MS:1000744"
 FLOAT32, FLOAT64, ZLIB = "MS:1000521", "MS:1000523", "MS:1000574"
 
 _WAVELENGTH_ARRAY = "MS:1000617"
-_OPTICAL = {"MS:1000804", "MS:1000805", "MS:1000806", "MS:1000620"}
+OPTICAL = {"MS:1000804", "MS:1000805", "MS:1000806", "MS:1000620"}
 _DTYPES = {FLOAT64: "<f8", FLOAT32: "<f4", "MS:1000519": "<i4", "MS:1000522": "<i8"}
 _NUMPRESS = {
     "MS:1002312": binary.numpress_linear,
@@ -39,9 +39,9 @@ _NUMPRESS = {
     "MS:1002747": binary.numpress_pic,
     "MS:1002748": binary.numpress_slof,
 }
-_DEFLATED = {ZLIB, "MS:1002746", "MS:1002747", "MS:1002748", "MS:1003088"}
-_COMPRESSIONS = {"MS:1000576", *_DEFLATED, *_NUMPRESS}
-ENCODINGS = {*_DTYPES, *_COMPRESSIONS}
+DEFLATED = {ZLIB, "MS:1002746", "MS:1002747", "MS:1002748", "MS:1003088"}
+COMPRESSIONS = {"MS:1000576", *DEFLATED, *_NUMPRESS}
+ENCODINGS = {*_DTYPES, *COMPRESSIONS}
 _TIME_UNITS = {
     "UO:0000010": "s",
     "UO:0000028": "ms",
@@ -50,7 +50,7 @@ _TIME_UNITS = {
     "MS:1000038": "min",
     "MS:1000039": "s",
 }
-_STATED_LEVEL = re.compile(rb'accession="MS:1000511"[^<>]*? value="(\d{1,3})"')
+MARK = "msalign-batch"  # Holds the place of a batch in the text that the parser is given.
 _EMPTY = np.empty(0)
 
 
@@ -59,13 +59,13 @@ class UnknownCompression(ValueError):
 
 
 def scans(reading: Reading) -> Iterator[Scan]:
-    path = reading.path
-    chunks: Iterable[bytes] = read_chunks(path)
-    if reading.ms_level is not None:
-        chunks = (_without_other_levels(chunk, reading.ms_level) for chunk in chunks)
-    groups: Groups = {}
-    names = ("spectrum", "chromatogram", "referenceableParamGroup", "offset")
-    for _, element in markup.stream(path, chunks, names):
+    return (scan for scan in parse(reading, read_chunks(reading.path), {}) if scan is not None)
+
+
+def parse(reading: Reading, chunks: Iterable[bytes], groups: Groups) -> Iterator[Scan | None]:
+    """The wanted scans, and None for each mark. Fills `groups` on the way."""
+    names = ("spectrum", "chromatogram", "referenceableParamGroup", "offset", MARK)
+    for _, element in markup.stream(reading.path, chunks, names):
         name = markup.local_name(element)
         try:
             if name == "referenceableParamGroup":
@@ -73,10 +73,10 @@ def scans(reading: Reading) -> Iterator[Scan]:
                 continue
             scan = _scan(element, groups, reading) if name == "spectrum" else None
         except ValueError as error:
-            raise failure(path, element, error) from None
+            raise failure(reading.path, element, error) from None
         reading.chromatograms += name == "chromatogram"
         markup.release(element)
-        if scan is not None:
+        if scan is not None or name == MARK:
             yield scan
 
 
@@ -95,26 +95,6 @@ def failure(path: Path, element: Element, error: ValueError) -> FileError:
     return damaged(path, f"{markup.local_name(element)} {element.get('id')!r}: {error}")
 
 
-def _without_other_levels(chunk: bytes, level: int) -> bytes:
-    """Cut out whole spectra that plainly state another level, to spare the parser most of a file.
-
-    Anything in doubt stays, and is judged once it is parsed.
-    """
-    pieces = chunk.split(b"<spectrum ")
-    kept = pieces[:1]
-    for piece in pieces[1:-1]:
-        stated = _STATED_LEVEL.search(piece)
-        if (
-            stated is None
-            or int(stated[1]) in (level, NOT_MS)
-            or not piece[-64:].rstrip().endswith(b"</spectrum>")
-            or b"!" in piece
-            or b"-->" in piece
-        ):
-            kept.append(piece)
-    return b"<spectrum ".join(kept + pieces[1:][-1:])
-
-
 def params(element: Element, groups: Groups) -> Params:
     """An element's own parameters, and those of the groups that it refers to."""
     found: Params = {}
@@ -129,7 +109,7 @@ def params(element: Element, groups: Groups) -> Params:
 
 
 def level_of(spectrum: Element, own: Params, groups: Groups) -> int:
-    if not _OPTICAL.isdisjoint(own):
+    if not OPTICAL.isdisjoint(own):
         return NOT_MS
     if MS_LEVEL in own:
         return int(markup.number(own[MS_LEVEL].get("value"), "the MS level"))
@@ -154,7 +134,8 @@ def seconds_per(param: Element) -> float | None:
     return SECONDS_PER[unit]
 
 
-def decode(array: Element, terms: Params) -> NDArray[Any]:
+def coding_of(terms: Params) -> tuple[str | None, Callable[[bytes], NDArray[Any]] | None]:
+    """An array's number type and its numpress decoder, as far as it has them."""
     numpress = dtype = None
     for accession, param in terms.items():
         if accession in _DTYPES:
@@ -163,11 +144,19 @@ def decode(array: Element, terms: Params) -> NDArray[Any]:
             numpress = _NUMPRESS[accession]
         elif accession not in ENCODINGS and "compression" in (name := param.get("name", "")):
             raise UnknownCompression(name)
-    text = next((child.text for child in array.iterchildren("{*}binary")), None)
-    data = binary.unpack(text, zlib=not _DEFLATED.isdisjoint(terms))
+    return dtype, numpress
+
+
+def text_of(array: Element) -> str | None:
+    return next((child.text for child in array.iterchildren("{*}binary")), None)
+
+
+def decode(array: Element, terms: Params) -> NDArray[Any]:
+    dtype, numpress = coding_of(terms)
+    data = binary.unpack(text_of(array), zlib=not DEFLATED.isdisjoint(terms))
     if numpress is not None:
         return numpress(data)
-    if data and (dtype is None or _COMPRESSIONS.isdisjoint(terms)):
+    if data and (dtype is None or COMPRESSIONS.isdisjoint(terms)):
         # Without either term, only the stated length can show that the bytes are plain numbers.
         holder: Any = array.getparent()
         stated = array.get("arrayLength") or holder.getparent().get("defaultArrayLength")
@@ -181,11 +170,8 @@ def _scan(spectrum: Element, groups: Groups, reading: Reading) -> Scan | None:
     level = level_of(spectrum, own, groups)
     if not reading.wants(level):
         return None
-    for acquisition in spectrum.iter("{*}scan"):
-        own = params(acquisition, groups) | own
-        break
+    own, stamp = with_acquisition(spectrum, own, groups)
     time = None
-    stamp = own.get(START_TIME, own.get(ELUTION_TIME))
     if stamp is not None and stamp.get("value"):
         unit = seconds_per(stamp)
         if unit is None:
@@ -209,7 +195,25 @@ def _scan(spectrum: Element, groups: Groups, reading: Reading) -> Scan | None:
         mz=mz,
         intensity=intensity,
         level=level,
-        polarity=(POSITIVE in own) - (NEGATIVE in own),
-        centroided=True if CENTROID in own else False if PROFILE in own else None,
+        polarity=polarity_of(own),
+        centroided=centroided_of(own),
         calibration=CALIBRATION in own,
     )
+
+
+def with_acquisition(
+    spectrum: Element, own: Params, groups: Groups
+) -> tuple[Params, Element | None]:
+    """A spectrum's parameters with those of its first scan, and the one that gives its time."""
+    for acquisition in spectrum.iter("{*}scan"):
+        own = params(acquisition, groups) | own
+        break
+    return own, own.get(START_TIME, own.get(ELUTION_TIME))
+
+
+def polarity_of(own: Params) -> int:
+    return (POSITIVE in own) - (NEGATIVE in own)
+
+
+def centroided_of(own: Params) -> bool | None:
+    return True if CENTROID in own else False if PROFILE in own else None

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from msalign._checks import listing
-from msalign._tasks import checkpoint
+from msalign._tasks import checkpoint, chunks
 from msalign.errors import FileError
 from msalign.io.files import CONVERT, damaged, read_chunks, truncated
-from msalign.io.scan import SECONDS_PER, STALE_COUNT, Reading, Scan
+from msalign.io.scan import SECONDS_PER, STALE_COUNT, Batch, Reading, Scan
 
 _REQUIRED = ("scan_index", "mass_values", "intensity_values")
 _NO_VALUE = -9999
@@ -31,6 +31,24 @@ class _Content(io.BytesIO):
 
 
 def scans(reading: Reading) -> Iterator[Scan]:
+    number = 0
+    for batch in batches(reading):
+        ends = np.cumsum(batch.sizes).tolist()
+        for (time, polarity, centroided, _, _), end, size in zip(
+            batch.facts.tolist(), ends, batch.sizes.tolist(), strict=True
+        ):
+            number += 1
+            yield Scan(
+                id=f"scan={number}",
+                time=time if np.isfinite(time) else None,
+                mz=batch.mz[end - size : end],
+                intensity=batch.intensity[end - size : end],
+                polarity=int(polarity),
+                centroided=None if np.isnan(centroided) else bool(centroided),
+            )
+
+
+def batches(reading: Reading) -> Iterator[Batch]:
     path = reading.path
     variables, attributes = _load(path)
     if missing := [name for name in _REQUIRED if name not in variables]:
@@ -63,17 +81,14 @@ def scans(reading: Reading) -> Iterator[Scan]:
 
     polarity = _text(attributes.get("test_ionization_polarity"))
     kind = _text(attributes.get("experiment_type"))
-    for scan, time in enumerate(times.tolist()):
-        checkpoint()
-        part = slice(offsets[scan], offsets[scan + 1])
-        yield Scan(
-            id=f"scan={scan + 1}",
-            time=time if np.isfinite(time) else None,
-            mz=_values(masses, part),
-            intensity=_values(intensities, part),
-            polarity=("positive" in polarity) - ("negative" in polarity),
-            centroided=True if "centroid" in kind else False if "continuum" in kind else None,
-        )
+    facts = np.zeros((len(times), 5))
+    facts[:, 0] = times
+    facts[:, 1] = ("positive" in polarity) - ("negative" in polarity)
+    facts[:, 2] = 1 if "centroid" in kind else 0 if "continuum" in kind else np.nan
+    for some in chunks(len(times), 256):
+        ends = offsets[some.start : some.stop + 1]
+        part = slice(ends[0], ends[-1])
+        yield Batch(facts[some], np.diff(ends), _values(masses, part), _values(intensities, part))
 
 
 def _load(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:

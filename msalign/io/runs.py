@@ -1,11 +1,8 @@
 """Reading an LC-MS run from a file of any format, and describing such a file."""
 
-import math
-import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
-from itertools import pairwise
 from numbers import Integral
 from pathlib import Path
 from typing import Any, Literal
@@ -13,12 +10,12 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from msalign._checks import check_choice, sealed
-from msalign.data.run import POLARITIES, Run
+from msalign._checks import check_choice
+from msalign.data.run import POLARITIES, Run, repaired
 from msalign.errors import FileError, InputError
 from msalign.io.files import PathLike, as_path
-from msalign.io.formats import detect_format, iter_scans
-from msalign.io.scan import NOT_MS, Reading, Scan
+from msalign.io.formats import detect_format, iter_batches, iter_scans
+from msalign.io.scan import NOT_MS, Batch, Reading
 
 RUN_SUFFIXES = (".mzml", ".mzxml", ".cdf", ".nc", ".netcdf", ".csv", ".tsv", ".txt", ".dat")
 """What the names of run files end in, in lower case. Each may be followed by ``.gz``."""
@@ -27,7 +24,6 @@ TimeUnit = Literal["s", "min", "ms"]
 
 _CALIBRATION = "lock-mass or calibration scans left out"
 _UNTIMED = "scans without a time left out"
-_WATERS_FUNCTION = re.compile(r"\bfunction=(\d+)")
 
 
 def run_name(path: PathLike) -> str:
@@ -82,42 +78,36 @@ def read_run(
     return run
 
 
-def _usable_scans(reading: Reading, polarity: str | None) -> Iterator[Scan]:
-    unwanted = None if polarity is None else -POLARITIES[polarity]
-    for scan in iter_scans(reading):
-        if scan.level == NOT_MS:
-            reading.repairs["UV or other optical spectra left out"] += 1
-        elif scan.polarity == unwanted:
-            continue
-        elif scan.calibration:
-            reading.repairs[_CALIBRATION] += 1
-        elif scan.time is None or not math.isfinite(scan.time):
-            reading.repairs[_UNTIMED] += 1
-        else:
-            yield scan
+def _usable_scans(reading: Reading, polarity: str | None) -> Iterator[Batch]:
+    unwanted = np.nan if polarity is None else -POLARITIES[polarity]
+    for batch in iter_batches(reading):
+        times, signs, _, calibration, _ = batch.facts.T
+        keep = signs != unwanted
+        for why, dropped in ((_CALIBRATION, calibration == 1), (_UNTIMED, ~np.isfinite(times))):
+            if count := int((keep & dropped).sum()):
+                reading.repairs[why] += count
+                keep &= ~dropped
+        yield batch.select(keep)
 
 
 def _collect(reading: Reading, polarity: str | None, name: str) -> Run:
     # Buffers that grow in place, so that the points are in memory once.
     mz_bytes, intensity_bytes = bytearray(), bytearray()
-    offsets, facts = [0], []
+    sizes, facts = [np.zeros(1, np.int64)], [np.empty((0, 5))]
     with np.errstate(over="ignore", invalid="ignore"):
-        for scan in _usable_scans(reading, polarity):
-            mz_bytes += np.ascontiguousarray(scan.mz, np.float64).data
-            intensity_bytes += np.ascontiguousarray(scan.intensity, np.float32).data
-            offsets.append(offsets[-1] + len(scan.mz))
-            function = _WATERS_FUNCTION.search(scan.id)
-            facts.append(
-                (scan.time, scan.polarity, scan.centroided, int(function[1]) if function else 0)
-            )
-    times, signs, centroided, functions = np.array(facts, np.float64).reshape(-1, 4).T
+        for batch in _usable_scans(reading, polarity):
+            mz_bytes += np.ascontiguousarray(batch.mz, np.float64).data
+            intensity_bytes += np.ascontiguousarray(batch.intensity, np.float32).data
+            sizes.append(batch.sizes)
+            facts.append(batch.facts)
+    offsets = np.cumsum(np.concatenate(sizes))
+    times, signs, centroided, _, functions = np.concatenate(facts).T
     keep = np.ones(len(times), bool)
     if reading.ms_level == 1 and not reading.repairs[_CALIBRATION]:
         keep = ~_unmarked_lock_mass(times, signs, functions)
         reading.repairs[_CALIBRATION] += int((~keep).sum())
     stated = centroided[keep & ~np.isnan(centroided)]
-    mz = sealed(np.frombuffer(mz_bytes, np.float64))
-    intensity = sealed(np.frombuffer(intensity_bytes, np.float32))
+    mz, intensity = np.frombuffer(mz_bytes, np.float64), np.frombuffer(intensity_bytes, np.float32)
     labels: dict[str, Any] = {
         "name": name,
         "polarity": signs[keep].astype(np.int8),
@@ -126,13 +116,10 @@ def _collect(reading: Reading, polarity: str | None, name: str) -> Run:
         "source": reading.path.absolute(),
         "repairs": dict(+reading.repairs),
     }
-    if keep.all():
-        try:
-            return Run(times=times, offsets=np.array(offsets), mz=mz, intensity=intensity, **labels)
-        except InputError:
-            pass  # untidy data, which from_scans repairs in a copy
-    parts = (slice(*ends) for ends, kept in zip(pairwise(offsets), keep, strict=True) if kept)
-    return Run.from_scans(times[keep], ((mz[part], intensity[part]) for part in parts), **labels)
+    if not keep.all():
+        kept = Batch(np.empty((len(keep), 0)), np.diff(offsets), mz, intensity).select(keep)
+        mz, intensity, offsets = kept.mz, kept.intensity, np.append(0, np.cumsum(kept.sizes))
+    return repaired(times[keep], offsets, mz, intensity, **labels)
 
 
 def _unmarked_lock_mass(

@@ -1,17 +1,23 @@
 """What every format's reader is given and what it yields."""
 
+import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
+
+from msalign._arrays import Bools, Floats, Ints
 
 NOT_MS = 0
 """The level of a spectrum that is not a mass spectrum, such as a UV trace."""
 
 STALE_COUNT = "scans with a stale point count"
 
+_WATERS_FUNCTION = re.compile(r"\bfunction=(\d{1,9})")
 _SPELLINGS = {
     0.001: ("ms", "msec", "msecs", "millisecond", "milliseconds"),
     1.0: ("s", "sec", "secs", "second", "seconds"),
@@ -60,6 +66,50 @@ class Scan:
     centroided: bool | None = None
     calibration: bool = False
     precursors: tuple[Precursor, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """Scans of the level that a run is read at, end to end.
+
+    `facts` has a row a scan: time, polarity, centroided, calibration and Waters function. NaN
+    stands where a `Scan` has None.
+    """
+
+    facts: Floats
+    sizes: Ints
+    mz: NDArray[Any]
+    intensity: NDArray[Any]
+
+    @classmethod
+    def of(cls, scans: Sequence[Scan]) -> "Batch":
+        facts = [
+            (scan.time, scan.polarity, scan.centroided, scan.calibration, waters_function(scan.id))
+            for scan in scans
+        ]
+        return cls(
+            np.array(facts, np.float64),
+            np.array([len(scan.mz) for scan in scans], np.int64),
+            np.concatenate([scan.mz for scan in scans]),
+            np.concatenate([scan.intensity for scan in scans]),
+        )
+
+    def select(self, keep: Bools) -> "Batch":
+        if keep.all():
+            return self
+        points = np.repeat(keep, self.sizes)
+        return Batch(self.facts[keep], self.sizes[keep], self.mz[points], self.intensity[points])
+
+    def part(self, start: int, stop: int) -> "Batch":
+        points = slice(self.sizes[:start].sum(), self.sizes[:stop].sum())
+        scans = slice(start, stop)
+        return Batch(self.facts[scans], self.sizes[scans], self.mz[points], self.intensity[points])
+
+
+def waters_function(identifier: str) -> int:
+    """The number of the acquisition function that a scan's id names, or 0."""
+    found = _WATERS_FUNCTION.search(identifier)
+    return int(found[1]) if found else 0
 
 
 @dataclass
