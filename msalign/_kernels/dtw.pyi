@@ -7,7 +7,6 @@ def scalar_costs(
 def vector_costs(
     x: Floats, y: Floats, low: Ints, high: Ints, k0: int, costs: Floats, vector: bool
 ) -> None: ...
-def matrix_costs(matrix: Singles, low: Ints, high: Ints, k0: int, costs: Floats) -> None: ...
 def fill(
     costs: Floats,
     k0: int,
@@ -22,5 +21,6 @@ def fill(
     last_x: Floats,
     last_y: Floats,
     vector: bool,
+    similarity: Singles | None = None,
 ) -> None: ...
 def trace_back(steps: Bytes, first: Ints, start: Ints, i: int, j: int, path: Ints) -> int: ...

@@ -60,44 +60,37 @@ def vector_costs(
                 )
 
 
-def matrix_costs(
-    const float[:, ::1] matrix, const int64_t[::1] low, const int64_t[::1] high, Py_ssize_t k0,
-    double[:, ::1] costs,
-):
-    """The same, looked up in a matrix."""
-    cdef Py_ssize_t i, j
-    with nogil:
-        for i in range(matrix.shape[0]):
-            for j in range(max(low[i], k0 - i), min(high[i] + 1, k0 + costs.shape[0] - i)):
-                costs[i + j - k0, i] = matrix[i, j]
-
-
 def fill(
-    const double[:, ::1] costs, Py_ssize_t k0, const int64_t[::1] first, const int64_t[::1] stop,
+    double[:, ::1] costs, Py_ssize_t k0, const int64_t[::1] first, const int64_t[::1] stop,
     const int64_t[::1] start, double gap, const double[::1] enter_x, const double[::1] enter_y,
     double[:, ::1] totals, unsigned char[::1] steps, double[::1] last_x, double[::1] last_y,
-    bint vector,
+    bint vector, const float[:, ::1] similarity=None,
 ):
     """Accumulate a block of diagonals.
 
     A path may begin at (i, 0) for enter_x[i], or at (0, j) for enter_y[j]. `totals` is
     (3, n + 2) and starts as infinity. The totals of the last column and row go to `last_x` and
-    `last_y`.
+    `last_y`. With `similarity`, all diagonals are filled, the cost of cell (i, j) is
+    1 - similarity[i, j], and `costs` is work space.
     """
     cdef relax_fn relax = relax_portable
-    cdef Py_ssize_t n = enter_x.shape[0], m = enter_y.shape[0], k, a, b
+    cdef Py_ssize_t n = enter_x.shape[0], m = enter_y.shape[0], k, a, b, i
+    cdef bint whole = similarity is not None
     cdef double* now
-    cdef const double* cost
+    cdef double* cost
     if vector:
         relax = relax_avx2
     with nogil:
-        for k in range(k0, k0 + costs.shape[0]):
+        for k in range(k0, n + m - 1 if whole else k0 + costs.shape[0]):
             a, b = first[k], stop[k]
             now = &totals[k % 3, 1]
             now[a - 1] = now[b] = INFINITY
             if b == a:
                 continue
-            cost = &costs[k - k0, 0]
+            cost = &costs[0 if whole else k - k0, 0]
+            if whole:
+                for i in range(a, b):
+                    cost[i] = <float>1 - similarity[i, k - i]
             relax(
                 b - a, cost + a, &totals[(k + 1) % 3, a], &totals[(k + 2) % 3, a], gap, now + a,
                 &steps[start[k]],

@@ -59,3 +59,12 @@ def extract(
     starts: Ints,
     out: Floats,
 ) -> None: ...
+def moves(
+    mz: Floats,
+    intensity: Singles,
+    offsets: Ints,
+    scans: Ints,
+    decoy: float,
+    strong: Ints,
+    out: Floats,
+) -> int: ...

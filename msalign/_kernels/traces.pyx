@@ -181,19 +181,67 @@ def extract(
     const int64_t[::1] starts, double[::1] out,
 ):
     """Write chromatogram t (m/z low[t] to high[t], from scan first_scan[t]) from starts[t] on."""
-    cdef Py_ssize_t t, k, scan, a, b, middle
+    cdef Py_ssize_t t, k, scan, a
+    cdef const double* points = &mz[0] if mz.shape[0] else NULL
     with nogil:
         for t in range(low.shape[0]):
             for k in range(starts[t], starts[t + 1]):
                 scan = first_scan[t] + k - starts[t]
-                a, b = offsets[scan], offsets[scan + 1]
-                while a < b:
-                    middle = (a + b) // 2
-                    if mz[middle] < low[t]:
-                        a = middle + 1
-                    else:
-                        b = middle
+                a = _first_from(points, offsets[scan], offsets[scan + 1], low[t])
                 out[k] = 0
                 while a < offsets[scan + 1] and mz[a] <= high[t]:
                     out[k] += intensity[a]
                     a += 1
+
+
+def moves(
+    const double[::1] mz, const float[::1] intensity, const int64_t[::1] offsets,
+    const int64_t[::1] scans, double decoy, int64_t[::1] strong, double[:, ::1] out,
+):
+    """Look for the strongest points of each of `scans` in the scan after it; return their number.
+
+    As many are taken as `strong` holds. A column of `out` is a point's m/z and intensity, the
+    distance to the next scan's nearest point, and the same from its m/z + decoy.
+    """
+    cdef Py_ssize_t k, p, i, held, begin, end, count = 0, most = strong.shape[0]
+    with nogil:
+        for k in range(scans.shape[0]):
+            begin, end, held = offsets[scans[k] + 1], offsets[scans[k] + 2], 0
+            if begin == end:
+                continue
+            for p in range(offsets[scans[k]], begin):
+                if held == most and intensity[p] < intensity[strong[most - 1]]:
+                    continue
+                held = min(held + 1, most)
+                i = held - 1
+                while i > 0 and intensity[strong[i - 1]] <= intensity[p]:
+                    strong[i] = strong[i - 1]
+                    i -= 1
+                strong[i] = p
+            for i in range(held):
+                p = strong[i]
+                out[0, count], out[1, count] = mz[p], intensity[p]
+                out[2, count] = _distance(&mz[0], begin, end, mz[p])
+                out[3, count] = _distance(&mz[0], begin, end, mz[p] + decoy)
+                count += 1
+    return count
+
+
+cdef inline double _distance(
+    const double* mz, Py_ssize_t begin, Py_ssize_t end, double value
+) noexcept nogil:
+    cdef Py_ssize_t above = _first_from(mz, begin, end, value)
+    return min(fabs(mz[min(above, end - 1)] - value), fabs(mz[max(above - 1, begin)] - value))
+
+
+cdef inline Py_ssize_t _first_from(
+    const double* mz, Py_ssize_t begin, Py_ssize_t end, double value
+) noexcept nogil:
+    cdef Py_ssize_t middle
+    while begin < end:
+        middle = (begin + end) // 2
+        if mz[middle] < value:
+            begin = middle + 1
+        else:
+            end = middle
+    return begin

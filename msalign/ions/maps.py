@@ -1,6 +1,7 @@
 """A run as a matrix: a row for each time, a column for each m/z bin."""
 
 import numpy as np
+import pandas as pd
 
 from msalign._arrays import Floats, Ints, Singles
 from msalign._kernels import traces as kernel
@@ -16,7 +17,7 @@ _MOST_BINS = 4000
 def mz_edges(run: Run) -> Floats:
     """Bin edges: a bin for each channel if the run has fixed channels, else for each unit mass."""
     if len(np.unique(run.mz[sample_scans(len(run.mz), 4 * _MOST_BINS)])) <= _MOST_BINS:
-        channels = np.unique(run.mz)
+        channels = np.sort(pd.unique(run.mz))
         steps = np.diff(channels)
         # Rounded centroids also take few values, but no scan has two of them side by side.
         inside = np.abs(np.diff(run.mz[:1_000_000]))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from msalign._arrays import Floats, Ints
+from msalign._kernels import traces as kernel
 from msalign.data import Run
 
 _LEAST_PPM = 10.0
@@ -32,16 +33,11 @@ class Tolerance:
 
 def estimate_tolerance(run: Run) -> Tolerance:
     """Measure how much the m/z of strong centroids moves from one scan to the next."""
-    parts = []
-    for index in sample_scans(len(run) - 1, 120):
-        (mz, intensity), (following, _) = run.scan(index), run.scan(index + 1)
-        if len(mz) and len(following):
-            strong = np.argsort(intensity, kind="stable")[-30:]
-            probes = np.stack([mz[strong], mz[strong] + _DECOY_DA])
-            moves, chance = np.abs(following[nearest(following, probes)] - probes)
-            parts.append((mz[strong], intensity[strong], moves, chance))
-    if parts:
-        mz, intensity, moves, chance = map(np.concatenate, zip(*parts, strict=True))
+    scans, strongest = sample_scans(len(run) - 1, 120), np.empty(30, np.int64)
+    found = np.empty((4, len(scans) * len(strongest)))
+    count = kernel.moves(run.mz, run.intensity, run.offsets, scans, _DECOY_DA, strongest, found)
+    if count:
+        mz, intensity, moves, chance = found[:, :count]
         for level in np.quantile(intensity, [0.6, 0.9, 0.97]):
             strong = intensity >= level
             # Noise, as in a blank, has no nearer neighbour in the next scan than any m/z has.

@@ -34,6 +34,7 @@ class CoarseAligner:
         channels = np.sort(channels[activity[channels] > 0])
         self._channels = [channels[template.bin_fold[channels] == k] for k in range(FOLDS)]
         self._parts = [spectra[:, part] for part in self._channels]
+        self._moments = _moments(self._parts)
 
     def shifts(self, run: Run, mz_shift_ppm: float, smoother: ShiftSmoother) -> list[Floats]:
         """Shifts on the smoother's grid: without each fold in turn, and last with all of them."""
@@ -45,18 +46,17 @@ class CoarseAligner:
         low = np.minimum(np.searchsorted(self._grid, grid - self._max_shift_s - self._step), last)
         high = np.minimum(np.searchsorted(self._grid, grid + self._max_shift_s), last)
         high = np.maximum(high, np.append(low[1:], 0) - 1)
+        means, inverses, counts = _moments(parts)
         curves = []
         for left_out in range(FOLDS + 1):
             checkpoint()
-            mean_a, inverse_a, count = _moments(parts, left_out)
-            mean_b, inverse_b, _ = _moments(self._parts, left_out)
-            r = total - np.outer(count * mean_a, mean_b)
+            r = total - np.outer(counts[left_out] * means[left_out], self._moments[0][left_out])
             if left_out < FOLDS:
                 r -= products[left_out]
-            r *= inverse_a[:, None]
-            r *= inverse_b
+            r *= inverses[left_out, :, None]
+            r *= self._moments[1][left_out]
             # Leaving out a scan of each run costs as much as matching two unrelated ones.
-            i, j = cheapest_path(1 - r, low, high, gap_penalty=_GAP_PENALTY, skip_cost=0.5).path.T
+            i, j = cheapest_path(r, low, high, gap_penalty=_GAP_PENALTY, skip_cost=0.5).path.T
             weights = np.maximum(r[i, j], 0).astype(np.float64) ** 2
             used = weights > 0.05 * weights.max()
             times = grid[i[used]]
@@ -85,12 +85,15 @@ def _baseline(spectra: Singles, rows: int) -> Singles:
     return baseline
 
 
-def _moments(parts: list[Singles], left_out: int) -> tuple[Singles, Singles, int]:
-    """Each row's mean, 1 / its centred length (0 if it is flat), and the number of channels."""
-    parts = [part for k, part in enumerate(parts) if k != left_out]
-    count = max(sum(part.shape[1] for part in parts), 1)
-    mean = np.sum([part.sum(axis=1) for part in parts], axis=0) / count
-    squares = np.sum([np.einsum("ij,ij->i", part, part) for part in parts], axis=0)
+def _moments(parts: list[Singles]) -> tuple[Singles, Singles, Singles]:
+    """Each row's mean, 1 / its centred length (0 if it is flat), and the number of channels.
+
+    Each comes without each part in turn, and last with all of them.
+    """
+    used = 1 - np.eye(len(parts) + 1, len(parts), dtype=np.float32)
+    count = np.maximum(used @ np.array([[part.shape[1]] for part in parts], np.float32), 1)
+    mean = used @ np.array([part.sum(axis=1) for part in parts]) / count
+    squares = used @ np.array([np.einsum("ij,ij->i", part, part) for part in parts])
     centred = squares - count * mean**2
     length = np.sqrt(np.where(centred > 1e-4 * squares, centred, np.inf), dtype=np.float32)
     return mean, np.reciprocal(length), count

@@ -1,7 +1,7 @@
 """Fit the warp of one run: DTW, then matched ions, each kept only if unseen ions gain by it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 from scipy.special import bdtrc
@@ -16,6 +16,7 @@ from msalign.rt.template import Template
 
 _STIFFNESS = np.array([300, 30, 3, 0.3, 0.03, 0.003])
 _LEAST_IONS = 4
+_STAGES = "none", "dtw", "ions"
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,11 +29,16 @@ class Fit:
 
     def unseen(self, times: Floats, folds: Ints) -> Floats:
         """Align each time by the warp that did not see its fold; fold -1 takes the final warp."""
-        moved = np.empty(len(times))
-        for fold, aligned in enumerate(self.aligned):
-            own = folds % len(self.aligned) == fold
-            moved[own] = times[own] + np.interp(times[own], self.grid, aligned - self.grid)
-        return moved
+        return _unseen(self.grid, self.aligned, times, folds)
+
+
+def _unseen(grid: Floats, aligned: Floats, times: Floats, folds: Ints) -> Floats:
+    """`Fit.unseen` for any stack of fits on one even grid."""
+    position = np.clip((times - grid[0]) / (grid[1] - grid[0]), 0, len(grid) - 1)
+    knot = np.minimum(position.astype(np.int64), len(grid) - 2)
+    shifts = aligned - grid
+    before, after = shifts[..., folds, knot], shifts[..., folds, knot + 1]
+    return times + before + (position - knot) * (after - before)
 
 
 class Fitter:
@@ -61,24 +67,25 @@ class Fitter:
         shifts = np.clip(np.swapaxes(tried, 0, 1), -self._max_shift_s, self._max_shift_s)
         curves = smoother.increasing(shifts)
 
-        misses = partial(self._misses, smoother.grid, pairs, usable)
+        misses = self._misses(smoother.grid, pairs, usable)
 
-        def losses(aligned: Floats) -> Floats:
-            return np.log1p(misses(aligned) / (0.25 * smoother.width_s))
+        def losses(missed: Floats) -> Floats:
+            return np.log1p(missed / (0.25 * smoother.width_s))
 
         # Averaging the stiffnesses by their merit is steadier than picking one.
-        total = np.array([losses(aligned).sum() for aligned in curves[2:]])
+        total = losses(misses(curves[2:])).sum(axis=1)
         merit = np.exp(total.min() - total)
-        stages = {"none": curves[0], "dtw": curves[1], "ions": np.average(curves[2:], 0, merit)}
+        stages = np.array([curves[0], curves[1], np.average(curves[2:], 0, merit)])
+        missed = misses(stages)
         # Even chance matches gain when a run is squeezed towards the middle, so a stage must
         # also bring many more ions close than chance would.
         close_s = max(min(np.ptp(run.times) / 20, self._template.window_s / 4), smoother.width_s)
-        method = "none"
-        for stage in ("dtw", "ions"):
-            gains = losses(stages[method]) - losses(stages[stage])
-            if _helps(gains) and _beyond_chance(misses(stages[stage]) < close_s):
-                method = stage
-        return Fit(smoother.grid, stages[method], method)
+        kept = 0
+        for stage in (1, 2):
+            gains = losses(missed[kept]) - losses(missed[stage])
+            if _helps(gains) and _beyond_chance(missed[stage] < close_s):
+                kept = stage
+        return Fit(smoother.grid, stages[kept], _STAGES[kept])
 
     def _refine(
         self, pairs: Candidates, allowed: Bools, guide: Floats, smoother: ShiftSmoother
@@ -95,17 +102,20 @@ class Fitter:
             guide = curves[0]
         return curves
 
-    def _misses(self, grid: Floats, pairs: Candidates, usable: Bools, aligned: Floats) -> Floats:
-        """How far off each witness is placed by the warp that did not see it."""
+    def _misses(self, grid: Floats, pairs: Candidates, usable: Bools) -> Callable[[Floats], Floats]:
+        """For a stack of fits, how far off each witness lies by the warp that did not see it."""
         rows = pairs.witness_pairs[usable[pairs.witness_pairs]]
         reach_s = self._template.window_s
         if len(rows) < 2 * _LEAST_IONS:  # Ambiguous ions are better than none.
             rows, reach_s = np.flatnonzero(usable), 5 * self._template.survey.width_s
-        ions, which = np.unique(pairs.a[rows], return_inverse=True)
-        miss = np.full(len(ions), reach_s)
-        moved = Fit(grid, aligned, "").unseen(pairs.rt[rows], pairs.fold[rows])
-        np.minimum.at(miss, which, np.abs(moved - pairs.rt_reference[rows]))
-        return miss
+        firsts = np.flatnonzero(np.diff(pairs.a[rows], prepend=-1))
+        times, folds, targets = pairs.rt[rows], pairs.fold[rows], pairs.rt_reference[rows]
+
+        def misses(aligned: Floats) -> Floats:
+            off = np.abs(_unseen(grid, aligned, times, folds) - targets)
+            return np.minimum(np.minimum.reduceat(off, firsts, axis=1), reach_s)
+
+        return misses
 
 
 def _helps(gains: Floats) -> bool:

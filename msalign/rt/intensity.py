@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from msalign._arrays import Floats, Singles
+from msalign._kernels import regression as kernel
 from msalign.ions.tolerance import sample_scans
 
 _BLOCK = 100
@@ -48,39 +49,28 @@ class IntensityFit:
 
 def fit_intensities(template: Singles, aligned: Singles) -> IntensityFit:
     """Regress the cells of `aligned` on those of `template`, where neither is zero."""
-    both = (template > 0) & (aligned > 0)
-    # Positive floats sort as their bits do, so one integer sort orders the pairs, ties included.
-    keys = template[both].view(np.uint32).astype(np.uint64) << 32 | aligned[both].view(np.uint32)
-    keys.sort()
-    x = (keys >> 32).astype(np.uint32).view(np.float32).astype(np.float64)
-    y = keys.astype(np.uint32).view(np.float32).astype(np.float64)
-    n = len(x)
-    if n < 3 or x[0] == x[-1]:
+    pairs = np.empty(template.size, np.uint64)
+    n = kernel.pair_up(template.ravel(), aligned.ravel(), pairs)
+    pairs = pairs[:n]
+    pairs.sort()
+    if n < 3 or pairs[0] >> 32 == pairs[-1] >> 32:
         return IntensityFit(n)
-    dx, dy = x - x.mean(), y - y.mean()
-    sxx, sxy, syy = dx @ dx, dx @ dy, dy @ dy
-    slope = sxy / sxx
-    residuals = dy - slope * dx
-
-    # The pairs left over join the last full block.
-    starts = _BLOCK * np.arange(max(n // _BLOCK, 1))
-    sizes = np.diff(starts, append=n)
-    variance = np.repeat(np.add.reduceat(residuals**2, starts) / (sizes - 2), sizes)
-    # Each estimate is a weighted sum of y, which makes the sandwich a sum of squared weights.
-    slope_weights = dx / sxx
-    intercept_weights = 1 / n - x.mean() * slope_weights
-
-    standard = np.sort(residuals / np.sqrt(np.where(variance > 0, variance, 1)))
+    standard = np.empty(n)
+    intercept, slope, intercept_variance, slope_variance, xx, yy = kernel.regress(
+        pairs, _BLOCK, standard
+    )
+    standard.sort()
     normal = np.linspace(1, -1, min(n, 200)) * ndtri(0.5 / n)
     ranks = np.unique(np.clip(ndtr(normal) * n, 0, n - 1).astype(np.int64))
-    kept = sample_scans(n, _KEPT_FOR_PLOTS)
+    kept = pairs[sample_scans(n, _KEPT_FOR_PLOTS)]
+    points = np.column_stack([kept >> 32, kept]).astype(np.uint32).view(np.float32)
     return IntensityFit(
         n_pairs=n,
-        intercept=float(y.mean() - slope * x.mean()),
-        slope=float(slope),
-        intercept_se=float(np.sqrt(intercept_weights**2 @ variance)),
-        slope_se=float(np.sqrt(slope_weights**2 @ variance)),
-        pearson_r=float(sxy / np.sqrt(sxx * syy)) if syy else np.nan,
-        points=np.column_stack([x[kept], y[kept]]),
+        intercept=intercept,
+        slope=slope,
+        intercept_se=intercept_variance**0.5,
+        slope_se=slope_variance**0.5,
+        pearson_r=slope * (xx / yy) ** 0.5 if yy else np.nan,
+        points=points.astype(np.float64),
         quantiles=np.column_stack([ndtri((ranks + 0.5) / n), standard[ranks]]),
     )

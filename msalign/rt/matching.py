@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from msalign._arrays import Bools, Floats, Ints
+from msalign._kernels import drift as kernel
 from msalign.ions.survey import Survey
 from msalign.ions.tolerance import Tolerance, pairs_within
 from msalign.rt.template import Ions, Template
@@ -57,17 +58,14 @@ class Candidates:
 
         They are the clear pairs, and those that are each other's best in time and height.
         """
-        miss = np.abs(aligned - self.rt_reference)
-        sure = allowed & self.clear & (miss < self.template.window_s)
-        scale, level = self.template.survey.width_s, 0.0
-        if sure.sum() >= 5:
-            scale = max(scale, 1.5 * float(np.median(miss[sure])))
-            level = float(np.median(self.log_ratio[sure]))
-        near = np.flatnonzero(allowed & (miss < 4 * scale))
-        cost = miss[near] / scale + 2 * np.abs(self.log_ratio[near] - level)
-        best = _is_least(cost, self.a[near]) & _is_least(cost, self.b[near])
-        sure[near[best]] = True
-        return np.flatnonzero(sure)
+        found = np.empty(len(self.a), np.int64)
+        count = kernel.match(
+            np.abs(aligned - self.rt_reference), allowed.view(np.uint8), self.clear.view(np.uint8),
+            self.log_ratio, self.a, self.b, self.template.window_s, self.template.survey.width_s,
+            np.empty(len(found)), np.empty(len(self.template.family)),
+            np.empty(len(self.ions.peaks)), found,
+        )  # fmt: skip
+        return found[:count]
 
     @cached_property
     def witness_pairs(self) -> Ints:
@@ -102,12 +100,6 @@ class Candidates:
         kept = ppm[cut : len(ppm) - cut]
         error = np.clip(ppm, kept[0], kept[-1]).std(ddof=1) * np.sqrt(len(ppm)) / len(kept)
         return float(kept.mean()), float(error)
-
-
-def _is_least(cost: Floats, group: Ints) -> Bools:
-    least = np.full(group.max(initial=0) + 1, np.inf)
-    np.minimum.at(least, group, cost)
-    return cost == least[group]
 
 
 def _rough_mz_shift(ours: Ions, theirs: Ions, tolerance: Tolerance) -> float:

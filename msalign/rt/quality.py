@@ -5,7 +5,6 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
 from msalign._arrays import Floats
 from msalign.ions.maps import spectra_at
@@ -120,8 +119,7 @@ class Assessor:
         rows = rows[inside]
         ions = {name: getattr(pairs, name)[rows] for name in ("mz", "rt", "rt_reference")}
         expected = template.ions.peaks.rt[template.witnesses]
-        frame = pd.DataFrame({**ions, "error_s": errors[inside]})
-        return judge(frame, expected, template.survey.width_s), rows
+        return judge({**ions, "error_s": errors[inside]}, expected, template.survey.width_s), rows
 
 
 def _unless_unlike(error: TimeError, pairs: Candidates, rows: np.ndarray) -> TimeError:

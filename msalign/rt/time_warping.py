@@ -97,15 +97,15 @@ def dtw(
 
 
 def cheapest_path(
-    costs: Singles, low: Ints, high: Ints, *, gap_penalty: float, skip_cost: float
+    similarity: Singles, low: Ints, high: Ints, *, gap_penalty: float, skip_cost: float
 ) -> DtwResult:
-    """DTW over a cost matrix, whose row i may meet columns low[i] to high[i].
+    """DTW at a cost of 1 - similarity, where row i may meet columns low[i] to high[i].
 
     All four ends are open, at `skip_cost` for each sample left out.
     """
-    n, m = costs.shape
+    n, m = similarity.shape
     return _solve(
-        lambda k0, out: kernel.matrix_costs(costs, low, high, k0, out),
+        similarity,
         _Band(low, high, m),
         gap_penalty,
         skip_cost * np.arange(n, dtype=float),
@@ -166,7 +166,7 @@ def _squared_distances(x: Floats, y: Floats, band: _Band) -> Callable[[int, Floa
 
 
 def _solve(
-    local_costs: Callable[[int, Floats], None],
+    local_costs: Callable[[int, Floats], None] | Singles,
     band: _Band,
     gap: float,
     skip_x: Floats,
@@ -184,13 +184,14 @@ def _solve(
     totals = np.full((3, n + 2), np.inf)
     last_x, last_y = np.full(n, np.inf), np.full(m, np.inf)
     vector = use_avx2()
-    for part in chunks(n + m - 1, len(costs)):
-        block = costs[: part.stop - part.start]
-        local_costs(part.start, block)
-        kernel.fill(
-            block, part.start, band.first, band.stop, band.start, gap,
-            skip_x, skip_y, totals, steps, last_x, last_y, vector,
-        )  # fmt: skip
+    state = band.first, band.stop, band.start, gap, skip_x, skip_y, totals, steps, last_x, last_y
+    if callable(local_costs):
+        for part in chunks(n + m - 1, len(costs)):
+            block = costs[: part.stop - part.start]
+            local_costs(part.start, block)
+            kernel.fill(block, part.start, *state, vector)
+    else:
+        kernel.fill(costs, 0, *state, vector, local_costs)
     ends = np.concatenate([last_x[::-1] + skip_x, last_y[::-1] + skip_y])
     best = int(np.argmin(ends))
     if not np.isfinite(ends[best]):

@@ -1,7 +1,9 @@
 """From the time errors of independent ions to a verdict, as an equivalence test."""
 
-from dataclasses import dataclass, field, replace
-from typing import Literal
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,10 +18,18 @@ MARGIN_WIDTHS = 0.5
 _LEAST_IONS = 6  # Fewer cannot give a 95 % interval for a median.
 _SECTION_IONS = 12
 _LOCAL_WIDTHS = 0.7
-_SECTION_COLUMNS = (
-    "start_s", "end_s", "n_expected", "n_ions", "shift_s", "residual_s", "residual_lower_s",
-    "residual_upper_s", "verdict",
-)  # fmt: skip
+
+
+class _Section(NamedTuple):
+    start_s: float
+    end_s: float
+    n_expected: int
+    n_ions: int
+    shift_s: float
+    residual_s: float
+    residual_lower_s: float
+    residual_upper_s: float
+    verdict: Verdict
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +62,7 @@ class TimeError:
         repr=False,
     )
     sections: pd.DataFrame = field(
-        default_factory=lambda: pd.DataFrame(columns=_SECTION_COLUMNS), repr=False
+        default_factory=lambda: pd.DataFrame(columns=_Section._fields), repr=False
     )
 
     def columns(self) -> dict[str, object]:
@@ -68,18 +78,20 @@ class TimeError:
         }
 
 
-def judge(ions: pd.DataFrame, expected: Floats, width_s: float) -> TimeError:
+def judge(ions: Mapping[str, Floats], expected: Floats, width_s: float) -> TimeError:
     """Judge the ions' `error_s`. `expected` has the reference times of all the ions looked for."""
-    ions = ions.sort_values("rt_reference", kind="stable", ignore_index=True)
-    times, errors = ions["rt_reference"].to_numpy(), ions["error_s"].to_numpy()
+    names = list(ions.keys())
+    table = np.array([ions[name] for name in names], np.float64)
+    table = table[:, np.argsort(table[names.index("rt_reference")], kind="stable")]
+    times, errors = table[names.index("rt_reference")], table[names.index("error_s")]
+    frame = pd.DataFrame(table.T, columns=_columns(*names))
     median, lower, upper = _median_interval(np.abs(errors))
-    found = TimeError("unknown", "", median, lower, upper, width_s, ions=ions)
-    if len(ions) < _LEAST_IONS:
-        return replace(
-            found,
-            reason=f"Only {len(ions)} ions could be compared with the reference, "
-            f"and a verdict needs {_LEAST_IONS}.",
+    if len(errors) < _LEAST_IONS:
+        reason = (
+            f"Only {len(errors)} ions could be compared with the reference, "
+            f"and a verdict needs {_LEAST_IONS}."
         )
+        return TimeError("unknown", reason, median, lower, upper, width_s, ions=frame)
 
     sections = _sections(times, errors, expected, width_s)
     verdict = _grade(lower, upper, width_s)
@@ -97,20 +109,37 @@ def judge(ions: pd.DataFrame, expected: Floats, width_s: float) -> TimeError:
         reason += f". No stretch from {times[0]:.0f} to {times[-1]:.0f} s stands out."
     beyond = int((np.abs(errors) >= MARGIN_WIDTHS * width_s).sum())
     p_value = float(bdtr(beyond, len(errors), 0.5))
-    return replace(found, verdict=verdict, reason=reason, p_equivalence=p_value, sections=sections)
+    parts = pd.DataFrame(sections, columns=_columns(*_Section._fields))
+    return TimeError(verdict, reason, median, lower, upper, width_s, p_value, frame, parts)
+
+
+def _columns(*names: str) -> pd.Index:
+    return _index(names).copy()
+
+
+_index = cache(pd.Index)  # Making one takes as long as judging a run.
 
 
 def _seconds(value: float) -> str:
     return f"{value:.0f} s" if value >= 10 else f"{value:.1f} s" if value >= 1 else f"{value:.2f} s"
 
 
+def _median(ordered: Floats) -> float:
+    n = len(ordered)
+    return float(ordered[(n - 1) // 2] + ordered[n // 2]) / 2 if n else np.nan
+
+
 def _median_interval(values: Floats) -> tuple[float, float, float]:
-    n = len(values)
-    if n < _LEAST_IONS:
-        return float(np.median(values)) if n else np.nan, np.nan, np.nan
     ordered = np.sort(values)
-    rank = int(np.searchsorted(bdtr(np.arange(n // 2), n, 0.5), 0.025)) - 1
-    return float(np.median(values)), float(ordered[rank]), float(ordered[n - 1 - rank])
+    if len(ordered) < _LEAST_IONS:
+        return _median(ordered), np.nan, np.nan
+    rank = _interval_rank(len(ordered))
+    return _median(ordered), float(ordered[rank]), float(ordered[-1 - rank])
+
+
+@cache
+def _interval_rank(n: int) -> int:
+    return int(np.searchsorted(bdtr(np.arange(n // 2), n, 0.5), 0.025)) - 1
 
 
 def _grade(lower: float, upper: float, width_s: float) -> Verdict:
@@ -121,22 +150,19 @@ def _grade(lower: float, upper: float, width_s: float) -> Verdict:
     return "poor" if lower > width_s else "doubtful"
 
 
-def _sections(times: Floats, errors: Floats, expected: Floats, width_s: float) -> pd.DataFrame:
-    count = int(np.clip(len(times) // _SECTION_IONS, 1, 10))
+def _sections(times: Floats, errors: Floats, expected: Floats, width_s: float) -> list[_Section]:
+    count = min(max(len(times) // _SECTION_IONS, 1), 10)
     cuts = np.quantile(expected, np.linspace(0, 1, count + 1))
-    found, sought = (np.searchsorted(cuts[1:-1], values) for values in (times, expected))
-    rows = []
-    for k in range(count):
-        own = errors[found == k]
+    sought = np.bincount(np.searchsorted(cuts[1:-1], expected), minlength=count)
+    sections = []
+    for k, own in enumerate(np.split(errors, np.searchsorted(times, cuts[1:-1], side="right"))):
         median, lower, upper = _median_interval(np.abs(own))
-        shift = np.median(own) if len(own) else np.nan
-        counts = (sought == k).sum(), len(own)
-        grade = _grade(lower, upper, width_s)
-        rows.append((cuts[k], cuts[k + 1], *counts, shift, median, lower, upper, grade))
-    return pd.DataFrame(rows, columns=_SECTION_COLUMNS)
+        figures = sought[k], len(own), _median(np.sort(own)), median, lower, upper
+        sections.append(_Section(cuts[k], cuts[k + 1], *figures, _grade(lower, upper, width_s)))
+    return sections
 
 
-def _local_flaw(times: Floats, errors: Floats, sections: pd.DataFrame, width_s: float) -> str:
+def _local_flaw(times: Floats, errors: Floats, sections: list[_Section], width_s: float) -> str:
     """A stretch of the gradient that the overall median hides, in words, or nothing."""
     size = min(max(7, len(errors) // 30), len(errors))
     neighbours = np.sort(sliding_window_view(errors, size))
@@ -156,11 +182,11 @@ def _local_flaw(times: Floats, errors: Floats, sections: pd.DataFrame, width_s: 
     ):
         if np.abs(end).min() > max(width_s, 2 * np.ptp(end)):
             return f"{where} s they are off by {_seconds(abs(np.median(end)))}"
-    usual_share = len(errors) / sections["n_expected"].sum()
-    for start, end, expected, found, _, median, lower, _, _ in sections.to_numpy():
-        where = f"between {start:.0f} and {end:.0f} s"
-        if found < 0.25 * usual_share * expected:
+    usual_share = len(errors) / sum(section.n_expected for section in sections)
+    for part in sections:
+        where = f"between {part.start_s:.0f} and {part.end_s:.0f} s"
+        if part.n_ions < 0.25 * usual_share * part.n_expected:
             return f"{where} too few of the reference's ions were found to tell"
-        if lower >= MARGIN_WIDTHS * width_s:
-            return f"{where} they scatter by {_seconds(median)}"
+        if part.residual_lower_s >= MARGIN_WIDTHS * width_s:
+            return f"{where} they scatter by {_seconds(part.residual_s)}"
     return ""
