@@ -14,7 +14,9 @@ from msalign.errors import InputError
 from msalign.missing.bivariate import fit_bivariate
 from msalign.missing.mcar import little_test, two_sample_test
 from msalign.missing.multivariate import fit_multivariate
+from msalign.silac.error_model import ErrorModel
 from msalign.silac.likelihood import Likelihoods, grids_around
+from msalign.silac.moderation import LEAST_REPEATED
 
 LEAST_CASES = 5
 LAMBDAS = (0.0, 0.5, 1.0, np.inf)
@@ -39,7 +41,12 @@ def case_table(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def fit_cases(
-    rows: pd.DataFrame, size: int, seed: int, threads: int | None, progress: Progress | None
+    rows: pd.DataFrame,
+    errors: ErrorModel,
+    size: int,
+    seed: int,
+    threads: int | None,
+    progress: Progress | None,
 ) -> CaseFits:
     """Likelihoods come on grids of this `size`. Proteins with too few cases are left out."""
     groups = list(rows.groupby("protein"))
@@ -61,11 +68,13 @@ def fit_cases(
     # Repeats of a peptide share its own error, which only the spread between peptides can show.
     several = numbers[numbers["peptides"] > 1]
     weights = several["peptides"] - 1
-    shared = max((several["excess"] * weights).sum() / max(weights.sum(), 1), 0)
-    variance = numbers["se"] ** 2 + shared / numbers["peptides"] + 1e-12
-    doubt = numbers["se"] ** 4 / numbers["df"] + (shared / numbers["peptides"]) ** 2 / max(
-        weights.sum(), 1
-    )
+    pooled = max((several["excess"] * weights).sum() / max(weights.sum(), 1), 0)
+    # Where too few proteins show it, one peptide is trusted no more than the error model trusts it.
+    unknown = (numbers["peptides"] == 1) & (weights.sum() < LEAST_REPEATED)
+    shared = np.where(unknown, errors.scale**2, pooled) / numbers["peptides"]
+    variance = numbers["se"] ** 2 + shared + 1e-12
+    shared_df = np.where(unknown, errors.df, max(weights.sum(), 1))
+    doubt = numbers["se"] ** 4 / numbers["df"] + shared**2 / shared_df
     df = (variance**2 / (doubt + 1e-30)).clip(upper=1e4).to_numpy()
     ratio, se = numbers["log2_ratio"].to_numpy(), np.sqrt(variance.to_numpy())
     reach = stdtrit(df, 0.975) * se
@@ -80,7 +89,8 @@ def fit_cases(
         [(name, *row) for name, own in fits.items() for row in own.get("sensitivity", ())],
         columns=["protein", "lambda", "log2_ratio", "reach"],
     )
-    wide = np.hypot(sensitivity.pop("reach").astype(float), 1.96 * np.sqrt(shared))
+    own_error = np.sqrt(sensitivity["protein"].map(shared).astype(float))
+    wide = np.hypot(sensitivity.pop("reach").astype(float), 1.96 * own_error)
     sensitivity = sensitivity.assign(
         lower=sensitivity["log2_ratio"] - wide, upper=sensitivity["log2_ratio"] + wide
     )

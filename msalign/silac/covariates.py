@@ -37,7 +37,8 @@ def adjust(ratios: Ratios, covariates: list[str], seed: int) -> tuple[Ratios, pd
     """
     values, draws = ratios.means.copy(), pd.DataFrame(columns=covariates, dtype=float)
     table = ratios.peptides[covariates]
-    x = (table - table.mean()).fillna(0).to_numpy()
+    units = table.std().where(table.std() > 0, 1).to_numpy()
+    x = (table - table.mean()).fillna(0).to_numpy() / units
 
     def within(column: Floats) -> Floats:
         return column - ratios.spread(ratios.total(column) / ratios.sizes)
@@ -52,7 +53,7 @@ def adjust(ratios: Ratios, covariates: list[str], seed: int) -> tuple[Ratios, pd
             checkpoint()
             times = np.bincount(rng.integers(count, size=count), minlength=count).astype(float)
             rows.append(bisquare(*problem, ratios.spread(times)[several]))
-        draws = pd.DataFrame(rows, columns=covariates)
+        draws = pd.DataFrame(rows / units, columns=covariates)
         for p in np.flatnonzero(ratios.sizes >= _PEPTIDES_PER_COEFFICIENT * (len(covariates) + 1)):
             own = slice(ratios.groups[p], ratios.groups[p + 1])
             design = np.column_stack([np.ones(ratios.sizes[p]), centred[own]])

@@ -84,7 +84,7 @@ def _robust(
         table = curves.summary().assign(model="robust", status="ok")
     if cases is not None:
         cases = cases[cases["protein"].isin(ratios.names)]
-        fits = fit_cases(cases, curves.grids.shape[1], seed, threads, progress)
+        fits = fit_cases(cases, errors, curves.grids.shape[1], seed, threads, progress)
         table = table.assign(mcar_p=np.nan, depends_on_assumption=False)
         for name, column in fits.table.items() if len(fits.table) else ():
             table.loc[column.index, name] = column

@@ -42,14 +42,15 @@ def combine_replicates(
     """Combine log2 ratios (proteins by replicates, NaN if absent) that have these standard errors.
 
     `bounds` is 1 where the true value is only known to be above the ratio, and -1 where below.
+    Data frames that have the same labels are matched by them.
     Returns log2_ratio, lower, upper and p_value, which are not shrunk towards other proteins; lfdr,
     the probability of no change; q_value; n_replicates; and the chains' r_hat and ess.
     """
     check_count(chains, "chains")
     check_count(sweeps, "sweeps", least=20)
     frame = pd.DataFrame(ratios)
-    y, se = frame.to_numpy(float), pd.DataFrame(errors).to_numpy(float)
-    sides = np.zeros(y.shape) if bounds is None else pd.DataFrame(bounds).to_numpy(float)
+    y, se = frame.to_numpy(float), _in_order_of(frame, errors)
+    sides = np.zeros(y.shape) if bounds is None else _in_order_of(frame, bounds)
     if not y.size or se.shape != y.shape or sides.shape != y.shape:
         raise InputError("Give ratios and errors of one shape: a row a protein.")
     seen = np.isfinite(y) & np.isfinite(se)
@@ -58,7 +59,7 @@ def combine_replicates(
     rows = seen.any(axis=1)
     model = Model.of(np.where(seen, y, np.nan)[rows], se[rows], np.nan_to_num(sides * seen)[rows])
     parts = run_tasks(
-        lambda chain: model.sample(sweeps, np.random.default_rng([seed, chain])),
+        lambda chain: model.draws(sweeps, np.random.default_rng([seed, chain])),
         range(chains),
         stage="Combining replicates",
         threads=threads,
@@ -75,6 +76,24 @@ def combine_replicates(
     table["q_value"] = np.maximum(tail_rates(table["q_value"].to_numpy()), table["p_value"])
     table = table.reindex(range(len(y))).set_axis(frame.index)
     return table.assign(n_replicates=seen.sum(axis=1))
+
+
+def _in_order_of(ratios: pd.DataFrame, values: ArrayLike | pd.DataFrame) -> Floats:
+    """By label along each axis that has the labels of `ratios`, and otherwise by position."""
+    frame = pd.DataFrame(values)
+    for axis in (0, 1) if isinstance(values, pd.DataFrame) else ():
+        wanted, own = ratios.axes[axis], frame.axes[axis]
+        if own.is_unique and set(own) == set(wanted):
+            frame = frame.reindex(wanted, axis=axis)
+        elif (
+            axis == 0
+            and own.dtype.kind not in "iu"
+            and own.isin(wanted).any()
+            and not own.equals(wanted)
+        ):
+            raise InputError("Ratios, errors and bounds must name the same proteins, once each.")
+    ordered: Floats = frame.to_numpy(float)
+    return ordered
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,13 +121,32 @@ class Model:
         arrays = padded(y, 0), padded(scales**2, _ABSENT), padded(sides, 0)
         return cls(len(y), *arrays, beta, np.concatenate([[0], sizes, -sizes]))
 
+    def draws(self, sweeps: int, rng: np.random.Generator) -> np.ndarray:
+        """As `sample`, but the mean and variance come from a second chain, with a flat prior.
+
+        In the first, replicates near zero gain weight whenever theta sits there. Bounds alone
+        would let a flat chain drift without end, so such proteins keep the first chain's.
+        """
+        draws = self.sample(sweeps, rng)
+        flat = self.sample(sweeps, rng, flat=True)
+        exact = ((self.squares < _ABSENT / 2) & (self.sides == 0)).any(axis=0)
+        np.copyto(draws[:, 1:3], flat[:, 1:3], where=exact[: self.count])
+        return draws
+
     def sample(
-        self, sweeps: int, rng: np.random.Generator, sweep: Callable[..., None] = gibbs.sweep
+        self,
+        sweeps: int,
+        rng: np.random.Generator,
+        sweep: Callable[..., None] = gibbs.sweep,
+        *,
+        flat: bool = False,
     ) -> np.ndarray:
         """One chain, from a random start: (sweeps, theta | mean | variance | null, proteins)."""
         y, parts = self.y.copy(), len(self.centres)
         prior = np.append(min(_NULL_PRIOR, self.count), np.full(parts - 1, 0.5))
         mixture = np.array([rng.dirichlet(prior), self.centres, (0.35 * self.centres) ** 2], "f4")
+        if flat:
+            mixture = np.array([[0, 1], [0, 0], [0, 1e6]], "f4")
         latent, random = np.ones((3, *y.shape), "f4"), rng.integers(1, 2**32, (4, _LANES), "u4")
         rho2 = np.array(self.beta * rng.lognormal(0, 1.5, y.shape[1]), "f4")
         out, kept = np.empty((5, y.shape[1]), "f4"), np.empty((sweeps, 4, self.count), "f4")
@@ -117,8 +155,9 @@ class Model:
         for k in range(-sweeps // 2, sweeps):
             checkpoint()
             sweep(y, self.squares, mixture, self.beta, random, latent, rho2, out, vector)
-            counts = np.bincount(out[4, : self.count].astype(np.intp), minlength=parts)
-            mixture[0] = np.maximum(rng.dirichlet(prior + counts), 1e-8)
+            if not flat:
+                counts = np.bincount(out[4, : self.count].astype(np.intp), minlength=parts)
+                mixture[0] = np.maximum(rng.dirichlet(prior + counts), 1e-8)
             if len(sides):  # A value known only by its bound is drawn from beyond that bound.
                 mu, sd = latent[0][cells], np.sqrt(self.squares[cells] * latent[2][cells])
                 beyond = log_ndtr(sides * (mu - limits) / sd) - rng.exponential(size=len(sides))

@@ -19,9 +19,11 @@ from msalign.rt.cohort import Cohort
 from msalign.silac.extraction import extract_pairs
 from msalign.silac.reading import Peptides, Reading, read_peptides
 from msalign.silac.replicates import suspected_swaps
-from msalign.silac.scans import reliable, summarise
+from msalign.silac.scans import paired, reliable, summarise
 
 Source: TypeAlias = PathLike | pd.DataFrame | Run
+
+LONE_SCANS = "scan with one channel, in a peak that has pairs"
 
 _LARGE_OFFSET = 1.0
 _FEW_PROTEINS = 20
@@ -93,9 +95,14 @@ def prepare(
     usual = "normal" if found.scan_level and settings.peptides is None else "none"
     family = settings.reliability or usual
     rows, scans, dropped = run_task(
-        lambda: _measurements(found, family, settings.summary), "Preparing", progress
+        lambda: _measurements(found, family, settings), "Preparing", progress
     )
     rows, replicates, warnings = _centred(rows, settings.center)
+    if dropped["unreliable pair"] and not found.scan_level:
+        warnings.append(
+            "The reliability filter dropped outlying peptides, so the rest agree too well and the "
+            "p-values are too small. It is meant for scans; the method 'robust' needs no filter."
+        )
     if suspects := suspected_swaps(rows):
         if automatic and settings.peptides is None:
             turned = prepare(sources, replace(settings, swap=tuple(suspects)), threads, progress)
@@ -113,14 +120,23 @@ def counts_frame(dropped: Counter[str]) -> pd.DataFrame:
 
 
 def _measurements(
-    found: Peptides, family: Any, summary: Any
+    found: Peptides, family: Any, settings: Preparation
 ) -> tuple[pd.DataFrame, pd.DataFrame | None, Counter[str]]:
     """A row for each occurrence of a peptide, the scans if there are any, and what was dropped."""
     rows, dropped = found.frame, found.dropped.copy()
-    keep = np.ones(len(rows), bool) if family == "none" else reliable(rows, family)
+    keep = (
+        np.ones(len(rows), bool)
+        if family == "none"
+        else reliable(rows, family, peaks=found.scan_level)
+    )
     dropped["unreliable pair"] = int((~keep).sum())
     scans = rows.assign(reliable=keep) if found.scan_level else None
-    rows = summarise(rows[keep], summary) if found.scan_level and len(rows) else rows[keep]
+    rows = rows[keep]
+    if found.scan_level and len(rows):
+        if settings.peptides is None:  # In a raw run, a gap is a measured zero.
+            whole = paired(rows)
+            rows, dropped[LONE_SCANS] = rows[whole], int((~whole).sum())
+        rows = summarise(rows, "area" if settings.summary == "area" else "apex")
     if rows["ratio"].isna().all():
         why = "; ".join(f"{count:,} {reason}" for reason, count in (+dropped).items()) or "none"
         raise InputError(f"No peptide has both channels. Check the channels. Rows left out: {why}.")

@@ -15,7 +15,14 @@ from msalign.io.files import PathLike, file_of
 from msalign.silac.bootstrap import Draws
 from msalign.silac.cases import LEAST_CASES
 from msalign.silac.estimators import METHODS, Estimates, empirical_null, estimate
-from msalign.silac.preparation import Preparation, Prepared, Source, counts_frame, prepare
+from msalign.silac.preparation import (
+    LONE_SCANS,
+    Preparation,
+    Prepared,
+    Source,
+    counts_frame,
+    prepare,
+)
 from msalign.silac.reading import Shared
 from msalign.silac.replicates import combined
 from msalign.silac.results import Proteins
@@ -188,6 +195,8 @@ def _usable(
         sizes = cases.groupby(["replicate", "protein", "peptide"]).size()
         suited = not raw and sizes.median() >= LEAST_CASES and cases["ratio"].isna().any()
         missing = "cases" if suited else "censored"
+    if missing == "cases":
+        del dropped[LONE_SCANS]
     offset = cases["replicate"].map(offsets).fillna(0)
     cases = cases.assign(offset=offset, ratio=cases["ratio"] - offset)
     return rows, cases if missing == "cases" else None, dropped

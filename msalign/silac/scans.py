@@ -16,6 +16,17 @@ _LEAST_PAIRS = 30
 _T_DF = 4.0
 
 
+def paired(scans: pd.DataFrame) -> Bools:
+    """False for a scan that lacks a channel where other scans of its peak have both.
+
+    Its gap would count as zero in one area only, and so bias the ratio.
+    """
+    whole = scans["ratio"].notna()
+    others = whole.groupby([scans[name] for name in OCCURRENCE]).transform("any")
+    keep: Bools = (whole | ~others).to_numpy()
+    return keep
+
+
 def summarise(scans: pd.DataFrame, how: Literal["area", "apex"]) -> pd.DataFrame:
     """A row for each occurrence of a peptide, with the areas or the scan of highest signal."""
     scans = scans.sort_values([*OCCURRENCE, "time"], kind="stable", ignore_index=True)
@@ -34,11 +45,12 @@ def summarise(scans: pd.DataFrame, how: Literal["area", "apex"]) -> pd.DataFrame
     return rows.assign(ratio=np.log2(rows["heavy"] / rows["light"]))
 
 
-def reliable(scans: pd.DataFrame, family: Literal["normal", "t"]) -> Bools:
+def reliable(scans: pd.DataFrame, family: Literal["normal", "t"], *, peaks: bool = False) -> Bools:
     """False for the pairs outside the 90 % ellipse of the more reliable of two clusters.
 
     Each protein's log intensities are first centred, so its fold change plays no part. Proteins
-    with few pairs share one fit. Rows that lack a channel are kept.
+    with few pairs share one fit. Rows that lack a channel are kept. With `peaks`, each elution peak
+    is centred on its own: trimming peptides towards each other would hide their real scatter.
     """
     keep = np.ones(len(scans), bool)
     pairs = np.log2(scans[["light", "heavy"]]).reset_index(drop=True).dropna()
@@ -47,9 +59,10 @@ def reliable(scans: pd.DataFrame, family: Literal["normal", "t"]) -> Bools:
     )
     ratio, level = pairs["heavy"] - pairs["light"], pairs["light"]
     codes, sizes = groups.ngroup(), groups["light"].transform("size")
+    units = [scans[name].to_numpy()[pairs.index] for name in OCCURRENCE] if peaks else codes
     points = pd.DataFrame(
         {
-            name: v - v.groupby(codes).transform("median")
+            name: v - v.groupby(units).transform("median")
             for name, v in (("level", level), ("ratio", ratio))
         }
     )

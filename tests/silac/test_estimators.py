@@ -184,3 +184,12 @@ def test_an_empirical_null_can_replace_the_method_s_own():
     result = quantify_proteins(table, method="asr", null="skew-normal", density="t-mixture")
     recall, false = score(result, truth)[0]
     assert (result.fdr.null.name, recall > 0.6, false < 0.12) == ("skew-normal", True, True)
+
+
+def test_covariates_may_have_any_unit():
+    rng, n = np.random.default_rng(0), np.arange(1200)
+    table = pd.DataFrame({"protein": n // 6, "peptide": n, "charge": rng.integers(2, 5, len(n))})
+    table["area"] = 2 ** rng.normal(24, 1.5, len(n))
+    table["log2_ratio"] = 0.3 * table["charge"] + rng.normal(0, 0.1, len(n))
+    result = quantify_proteins(table, method="model-bootstrap", covariates=["charge", "area"])
+    assert result.coefficients["charge"].mean() == pytest.approx(0.3, abs=0.01)

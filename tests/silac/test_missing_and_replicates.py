@@ -1,9 +1,12 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
+from scipy.signal import fftconvolve, lfilter
 
 import msalign
 from msalign.silac.chains import diagnose
+from msalign.silac.hierarchy import Model
 from msalign.simulate import silac_peptides
 
 LYSATE = {"18_M_4": "L/M", "4_18_M": "M/H", "M_4_18": "H/L"}  # 18 h over mock.
@@ -129,8 +132,6 @@ def test_replicates_from_peptides_whatever_the_threads_and_vector_path(monkeypat
 
 
 def test_chain_diagnostics():
-    from scipy.signal import lfilter
-
     draws = lfilter([1], [1, -0.8], np.random.default_rng(0).normal(size=(4, 4000, 30)), axis=1)
     r_hat, ess = diagnose(draws)
     assert r_hat.max() < 1.01
@@ -172,3 +173,32 @@ def test_rotated_labels(data):
     assert (viral["lower"] > 2).all()
     assert (viral["q_value"] < 0.05).all()
     assert (table["status"] == "not converged").mean() < 0.01
+
+
+def test_combined_ratios_are_the_flat_posterior_whatever_the_other_proteins_do():
+    rng = np.random.default_rng(0)
+    y = np.vstack([[0.1, 1.0, 1.1], [0.0, 0.8, np.nan], rng.normal(0, 0.2, (300, 3))])
+    se = np.full(y.shape, 0.1)
+    table = msalign.combine_replicates(y, se, sweeps=1000)
+    grid, beta = np.arange(-2000, 2001) / 100, Model.of(y, se, np.zeros(y.shape)).beta
+    own = stats.t.pdf(grid, 5, scale=0.196 / stats.t.ppf(0.975, 5))
+    spreads = np.sqrt(stats.invgamma.ppf((np.arange(100) + 0.5) / 100, 2, scale=beta))
+    errors = [fftconvolve(stats.t.pdf(grid, 5, scale=rho), own, "same") for rho in spreads]
+    for row in (0, 1):
+        seen = y[row][np.isfinite(y[row])]
+        density = sum(np.interp(seen[:, None] - grid, grid, e).prod(axis=0) for e in errors)
+        exact = np.interp(
+            [0.5, 0.025, 0.975], (density.cumsum() - density / 2) / density.sum(), grid
+        )
+        found = table.loc[row, ["log2_ratio", "lower", "upper"]].tolist()
+        assert found == pytest.approx(exact, abs=0.07)
+
+
+def test_errors_are_matched_to_ratios_by_label():
+    rng = np.random.default_rng(0)
+    names = {"index": [f"P{k}" for k in range(30)], "columns": list("abc")}
+    y, se = (pd.DataFrame(rng.uniform(0.1, 1, (30, 3)), **names) for _ in range(2))
+    expected = msalign.combine_replicates(y, se, sweeps=20)
+    assert msalign.combine_replicates(y, se.iloc[::-1, ::-1], sweeps=20).equals(expected)
+    with pytest.raises(msalign.InputError, match="same proteins"):
+        msalign.combine_replicates(y, se.rename({"P0": "Q"}))
