@@ -10,13 +10,18 @@ from msalign.errors import InputError
 Calls: TypeAlias = pd.Series | Mapping[str, bool]
 
 
+def _known(calls: Calls) -> pd.Series:
+    """Without the names whose call is missing."""
+    return pd.Series(calls).dropna().astype(bool)
+
+
 def call_agreement(first: Calls, second: Calls) -> pd.Series:
     """Compare the calls of two replicates, each a True or False for each name, on shared names.
 
     Returns the four counts, the share that agrees, and Cohen's kappa. The share is high whenever
     calls are few; kappa allows for that.
     """
-    a, b = pd.Series(first, dtype=bool).align(pd.Series(second, dtype=bool), join="inner")
+    a, b = _known(first).align(_known(second), join="inner")
     if a.empty:
         raise InputError("The two lists have no name in common.")
     agreement, chance = (a == b).mean(), a.mean() * b.mean() + (~a).mean() * (~b).mean()
@@ -29,7 +34,7 @@ def call_agreement(first: Calls, second: Calls) -> pd.Series:
 
 def control_error_rates(calls: Calls, contaminants: Iterable[str]) -> pd.Series:
     """Error rates in a 1:1 control, where only the contaminants truly differ."""
-    called = pd.Series(calls, dtype=bool)
+    called = _known(calls)
     differs = called.index.isin(list(contaminants))
     return pd.Series(
         {

@@ -62,8 +62,9 @@ def fit_block(
     low, middle, high = np.quantile(positive, [0.01, 0.5, 0.999]) if amounts else (0, 0, 0)
     logged = transform == "log2" or (transform == "auto" and high > max(100, 5 * middle))
     counts = amounts and positive.min() == 1 and not (positive % 1).any()
-    # Zeros that stand far below all other values were not measured as zero.
-    apart = amounts and not counts and (logged or low > 0.15 * middle)
+    # Zeros that stand far below all other values were not measured as zero. Amounts that run down
+    # to about 1, as transcripts per million do, keep theirs through log2(value + 1).
+    apart = amounts and not counts and (low > 5 if logged else low > 0.15 * middle)
     zeros_missing = zeros == "missing" or (zeros == "auto" and bool(apart))
     offset = float(not zeros_missing and (known == 0).any()) if logged else None
     if zeros_missing and (count := int((known == 0).sum())):

@@ -107,6 +107,7 @@ class Matched:
     frames: tuple[pd.DataFrame, ...]
     symbols: tuple[pd.Series, ...]
     samples: pd.DataFrame
+    notes: tuple[str, ...]
 
 
 def fold(name: str) -> str:
@@ -153,6 +154,13 @@ def match(genes: Matrix, proteins: Matrix, mapping: SampleMap | None, samples_in
         ]
         options.append(((len(pairs) >= _LEAST_SAMPLES, sum(sides), len(pairs)), (a, b), pairs))
     _, across, pairs = max(options, key=lambda option: option[0])
+    rivals = [len(found) for _, ways, found in options if ways == (True, True)]
+    notes = []
+    if not any(across) and max(rivals, default=0) >= _LEAST_SAMPLES:
+        notes.append(
+            f"The tables share {len(pairs):,} row names and {max(rivals):,} column names. The rows "
+            "were taken as the samples; if that is wrong, say that the samples are in columns."
+        )
     left, right = (own[way] for own, way in zip(labels, across, strict=True))
     if len(pairs) < _LEAST_SAMPLES:
         raise InputError(
@@ -180,4 +188,5 @@ def match(genes: Matrix, proteins: Matrix, mapping: SampleMap | None, samples_in
         tuple(frame.loc[:, ~empty].set_axis(kept, axis=1) for frame in frames),
         tuple(s.symbols(way, f.index) for s, way, f in zip(sources, across, frames, strict=True)),
         samples,
+        tuple(notes),
     )

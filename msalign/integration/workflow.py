@@ -95,7 +95,7 @@ def integrate(
         k: options[k]
         for k in ("zeros", "transform", "normalize", "max_missing", "low_variance", "scale")
     }
-    blocks, notes, tables = {}, [], []
+    blocks, notes, tables = {}, list(data.notes), []
     for kind, frame in zip(KINDS, data.frames, strict=True):
         blocks[kind], own = fit_block(frame, kind, **rules)
         tables.append(blocks[kind].standardised(frame))

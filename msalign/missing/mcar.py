@@ -28,6 +28,8 @@ def missing_patterns(values: ArrayLike | pd.DataFrame) -> pd.Series:
 def little_test(values: ArrayLike | pd.DataFrame) -> McarTest:
     """Little's (1988) chi-square test for cases in rows, without the factor n / (n - 1)."""
     y = as_cases(values)
+    spreads = pd.DataFrame(y).std().to_numpy()
+    y /= np.where(spreads > 0, spreads, 1)  # The fit pools variances when cases are few.
     fit = fit_multivariate(y, family="normal")
     patterns, member, sizes = np.unique(
         ~np.isnan(y), axis=0, return_inverse=True, return_counts=True

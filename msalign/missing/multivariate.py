@@ -66,7 +66,8 @@ def fit_multivariate(
     """Fit cases (rows) of peptides (columns), with NaN for what is missing.
 
     The t model estimates its degrees of freedom, and gives outlying cases less weight. With few
-    complete cases, or peptides never seen together, correlations are shrunk towards zero.
+    complete cases, or peptides never seen together, correlations are shrunk towards zero, and
+    variances towards each other: the columns must then share a unit.
     """
     check_choice(family, ("t", "normal"), "family")
     y = as_cases(values)
@@ -79,6 +80,7 @@ def fit_multivariate(
     if not squares.any():
         raise InputError("The values do not vary, so their error cannot be estimated.")
     target = np.diag((squares + squares.sum() / (counts - 1).sum()) / counts)
+    jitter = 1e-9 * np.where(squares > 0, np.diag(squares / counts), target)
     together = (seen.T @ seen.astype(float)).min()
     ridge = 0 if seen.all(axis=1).sum() >= 2 * p + 2 else 1 if together >= 2 * p else p
     patterns, member = np.unique(seen, axis=0, return_inverse=True)
@@ -98,7 +100,7 @@ def fit_multivariate(
         unknown = n * scatter - scatter @ np.tensordot(sizes, inverses, 1) @ scatter
         total = (weights[:, None] * (filled - step)).T @ (filled - step) + unknown
         # Dividing by the weights' sum has the same fixed point as n, and gets there sooner.
-        new = (total + total.T) / 2 + (ridge + 1e-9) * target
+        new = (total + total.T) / 2 + ridge * target + jitter
         new /= weights.sum() + ridge
         sd = np.sqrt(np.diag(new))
         change = max(np.abs(step / sd).max(), np.abs((new - scatter) / np.outer(sd, sd)).max())

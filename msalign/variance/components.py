@@ -140,9 +140,7 @@ def variance_components(
     sheet = read_samples(samples)
     design = build_design(model, sheet)
     table, notes = load_table(features, sheet, columns)
-    if normalize != "none" and transform == "none" and (table.values < 0).any():
-        raise InputError("Only intensities can be normalised, and this table has negative values.")
-    values = _transformed(table.normalized(normalize).values, transform, notes)
+    values = _transformed(_normalized(table, normalize, transform, notes), transform, notes)
     fits = fit_all(values, design, adjust=adjust_se, threads=threads, progress=progress)
     if not (fits.status <= 1).any():
         raise InputError(
@@ -181,6 +179,24 @@ def load_table(
     return read_features(source, sheet, columns=columns)
 
 
+def _normalized(
+    table: FeatureTable, method: Normalization, transform: str, notes: list[str]
+) -> Floats:
+    known = table.values[np.isfinite(table.values)]
+    if method != "none" and transform == "none" and len(known):
+        top = np.abs(known).max()
+        if top < 64 and (known.min() < 0 or np.median(known) > top / 4):
+            notes.append("The values seem to be logs, so each sample's level was subtracted.")
+            return table.values - np.log2(replace(table, values=2**table.values).scales(method))
+        if known.min() < 0:
+            raise InputError(
+                "Only intensities or their logs can be normalised, and this table has both "
+                "negative and large values."
+            )
+        notes.append("The values seem not to be logs, so each sample was divided by its level.")
+    return table.normalized(method).values
+
+
 def _transformed(values: Floats, transform: str, notes: list[str]) -> Floats:
     seen = np.isfinite(values)
     if transform == "none":
@@ -211,7 +227,9 @@ def _frames(names: Any, values: Floats, design: Design, fits: Fits) -> dict[str,
 
     f, df2, p = np.moveaxis(fits.tests, 2, 0)
     df1 = np.tile([len(own) for own in design.fixed_terms.values()], len(names))
-    summary = {"status": STATUSES[fits.status], "n": fits.observed, "reml_criterion": fits.deviance}
+    lost = (fits.status == 0) & np.isnan(fits.estimates).all(axis=1)
+    status = np.where(lost, "effects lost to gaps", STATUSES[fits.status])
+    summary = {"status": status, "n": fits.observed, "reml_criterion": fits.deviance}
     return {
         "components": long(
             design.terms,

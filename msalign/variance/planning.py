@@ -104,7 +104,9 @@ def plan_study(
     blocked, replicated = ({v} if isinstance(v, str) else set(v) for v in (blocked, replicated))
     for term in blocked | replicated:
         check_choice(term, [t for t in table if t not in (RESIDUAL, biological_term)], "That term")
-    shrinking = [term for term in table if term in {RESIDUAL, *replicated} - blocked]
+    shrinking = [
+        term for term in table if term in {RESIDUAL, *replicated} - blocked - {biological_term}
+    ]
     once = [term for term in table if term not in {*shrinking, *blocked}]
 
     sizes, curves = [], []

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+import msalign
 from msalign import InputError, null_share, q_values
 
 
@@ -25,3 +26,9 @@ def test_storey_holds_the_rate_and_finds_more():
 def test_refuses_what_is_no_p_value():
     with pytest.raises(InputError, match="between 0 and 1"):
         q_values([0.2, 3])
+
+
+def test_a_missing_call_is_no_call():
+    calls = {"a": True, "b": False, "c": np.nan}
+    assert msalign.call_agreement(calls, calls)["both"] == 1
+    assert msalign.control_error_rates(calls, ["a"])["false_positives"] == 0

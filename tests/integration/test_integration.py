@@ -164,3 +164,23 @@ def test_nci60(data, tmp_path, command, genes, proteins, count):
     assert len(scores) == count
     assert max(np.add(areas[::2], areas[1::2]) / 2) > 0.9
     assert "genes" in set(terms["kind"])
+
+
+@pytest.mark.parametrize(("unit", "missing"), [(1, False), (1e6, True)])
+def test_zeros_are_missing_only_far_below_the_other_amounts(unit, missing):
+    rng, names = np.random.default_rng(0), [f"s{k}" for k in range(12)]
+    genes = pd.DataFrame(np.round(2 ** rng.normal(2, 3, (500, 12)), 2) * unit, columns=names)
+    proteins = pd.DataFrame(rng.normal(size=(40, 12)), columns=names)
+    notes = msalign.integrate(genes, proteins, permutations=19, bootstraps=5).notes
+    assert any("taken as missing" in note for note in notes) == missing
+
+
+def test_a_doubtful_orientation_is_stated():
+    rng = np.random.default_rng(0)
+    names = [f"G{k}X" for k in range(10)], [f"s{k}" for k in range(30)]
+    genes, proteins = (pd.DataFrame(rng.normal(size=(10, 30)), *names) for _ in range(2))
+    options = {"permutations": 19, "bootstraps": 5}
+    assert (
+        "rows were taken as the samples" in msalign.integrate(genes, proteins, **options).notes[0]
+    )
+    assert not msalign.integrate(genes, proteins, samples_in="columns", **options).notes

@@ -122,3 +122,12 @@ def test_too_little_to_estimate_correlations(kind):
         fit = msalign.fit_multivariate(y)
         covered.append(fit.converged and fit.lower < 0 < fit.upper)
     assert np.mean(covered) >= 0.93
+
+
+@pytest.mark.parametrize("name", ["airquality", "missvals"])
+def test_littles_test_does_not_depend_on_units(data, name):
+    table = pd.read_csv(data / f"reference-missing/{name}.csv")
+    scaled = table * np.logspace(8, 0, table.shape[1])
+    assert msalign.little_test(scaled).statistic == pytest.approx(
+        msalign.little_test(table).statistic
+    )

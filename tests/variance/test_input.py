@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import msalign
 from msalign import MsalignError, variance_components
 from msalign.simulate import day_vial_trial, random_effects
 from msalign.workflows.examples import STUDY_MODEL, STUDY_VARIANCES
@@ -116,3 +117,31 @@ def test_zeros_logs_and_near_duplicate_levels_draw_a_word():
     assert {"6 zero", "In 'vi"} <= {note[:6] for note in result.notes}
     with pytest.raises(MsalignError, match="logs already"):
         variance_components(np.log2(TABLE) - 20, SHEET, STUDY_MODEL)
+
+
+def two_loads():
+    rng = np.random.default_rng(0)
+    sheet = pd.DataFrame({"sample": list("abcdefghijkl"), "group": ["ctrl"] * 6 + ["t"] * 6})
+    logs = rng.normal(20, 3, (100, 1)) + rng.normal(0, 0.1, (100, 12)) + np.repeat([0, 1], 6)
+    return pd.DataFrame(logs, columns=sheet["sample"]).rename_axis("feature"), sheet
+
+
+@pytest.mark.parametrize("method", ["total", "median", "pqn"])
+def test_logs_are_normalised_as_their_intensities_are(method):
+    logs, sheet = two_loads()
+    found, expected = (
+        msalign.variance_components(
+            table.reset_index(), sheet, "~ group", transform=transform, normalize=method
+        )
+        .effects["estimate"]
+        .to_numpy()
+        for table, transform in ((logs, "none"), (2**logs, "log2"))
+    )
+    assert found == pytest.approx(expected, abs=1e-8)
+
+
+def test_a_feature_absent_from_a_group_is_not_called_ok():
+    logs, sheet = two_loads()
+    logs.iloc[0, 6:] = np.nan
+    fits = msalign.variance_components(logs.reset_index(), sheet, "~ group", transform="none").fits
+    assert fits["status"][:2].tolist() == ["effects lost to gaps", "ok"]

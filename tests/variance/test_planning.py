@@ -4,6 +4,7 @@ import pytest
 from scipy import stats
 from statsmodels.stats.power import TTestIndPower
 
+import msalign
 from msalign import InputError, plan_study, variance_components
 from msalign.simulate import day_vial_trial, random_effects
 from msalign.workflows.examples import STUDY_MODEL, STUDY_VARIANCES
@@ -48,3 +49,8 @@ def test_a_plan_from_a_pilot_has_its_stated_power(spread):
 def test_technical_replicates_alone_cannot_plan():
     with pytest.raises(InputError, match="variation between subjects"):
         plan_study({"residual": 0.1})
+
+
+def test_replicates_do_not_shrink_a_biological_residual():
+    sizes = msalign.plan_study({"residual": 0.5}, biological_term="residual").sizes
+    assert sizes["subjects"].tolist() == [24, 24, 24]
