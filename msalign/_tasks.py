@@ -5,7 +5,9 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from contextvars import ContextVar
+from dataclasses import dataclass
 from functools import cache
+from threading import Semaphore
 from typing import TypeVar
 
 from threadpoolctl import ThreadpoolController
@@ -20,6 +22,17 @@ Progress = Callable[[str, int, int], None]
 
 _HEARTBEAT_S = 0.1
 _stop: ContextVar[bytes | bytearray] = ContextVar("stop", default=bytes(1))
+
+
+@dataclass
+class _Crew:
+    """A pool, and how many of its threads have no task left to take."""
+
+    pool: ThreadPoolExecutor
+    idle: Semaphore
+
+
+_crew: ContextVar[_Crew | None] = ContextVar("crew", default=None)
 
 
 def stop_flag() -> bytes | bytearray:
@@ -60,12 +73,24 @@ def run_tasks(
     An exception from a task or from `progress`, or Ctrl-C, stops the other tasks at their next
     `checkpoint` and is raised here.
     """
-    stop = bytearray(1)
-    pool = ThreadPoolExecutor(thread_count(threads), "msalign", _stop.set, (stop,))
+    stop, count = bytearray(1), thread_count(threads)
+    idle, unfinished = Semaphore(max(count - len(items), 0)), iter(range(len(items), 0, -1))
+
+    def enter() -> None:
+        _stop.set(stop)
+        _crew.set(_Crew(pool, idle))
+
+    def task(item: Item) -> Outcome:
+        outcome = work(item)
+        if next(unfinished) <= count:
+            idle.release()
+        return outcome
+
+    pool = ThreadPoolExecutor(count, "msalign", enter)
     # One BLAS thread a task: no oversubscription, and sums that do not depend on the core count.
     with _blas("scipy.linalg" in sys.modules).limit(limits=1):
         try:
-            futures = [pool.submit(work, item) for item in items]
+            futures = [pool.submit(task, item) for item in items]
             pending = set(futures)
             while True:
                 checkpoint()
@@ -81,9 +106,49 @@ def run_tasks(
             pool.shutdown(cancel_futures=True)
 
 
-def run_task(work: Callable[[], Outcome], stage: str, progress: Progress | None) -> Outcome:
+def soon(work: Callable[[], Outcome]) -> Callable[[], Outcome]:
+    """Within a task, start `work` on a thread that has no task left, if there is one.
+
+    Call what is returned, once, for the outcome. If no thread took the work, it is done then.
+    """
+    crew = _crew.get()
+    if crew is None or not crew.idle.acquire(blocking=False):
+        return work
+
+    def lend() -> Outcome:
+        try:
+            return work()
+        finally:
+            crew.idle.release()
+
+    return crew.pool.submit(lend).result
+
+
+def spread(work: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
+    """Within a task, apply `work` to each item, with the help of threads that have no task left."""
+    outcomes: dict[int, Outcome] = {}
+    waiting, helpers = iter(range(len(items))), []
+
+    def take_all() -> None:
+        for k in waiting:
+            checkpoint()
+            outcomes[k] = work(items[k])
+
+    for k in waiting:
+        checkpoint()
+        if k + 1 < len(items):
+            helpers.append(soon(take_all))
+        outcomes[k] = work(items[k])
+    for finish in helpers:
+        finish()
+    return [outcomes[k] for k in range(len(items))]
+
+
+def run_task(
+    work: Callable[[], Outcome], stage: str, progress: Progress | None, threads: int | None = 1
+) -> Outcome:
     """Run one step so that it reports progress and can be cancelled."""
-    return run_tasks(lambda _: work(), [None], stage=stage, threads=1, progress=progress)[0]
+    return run_tasks(lambda _: work(), [None], stage=stage, threads=threads, progress=progress)[0]
 
 
 @cache

@@ -37,6 +37,7 @@ def pick(
     cdef double* smooth = &work[SMOOTH, 0]
     cdef double* left_base = &work[LEFT_BASE, 0]
     cdef double* right_base = &work[RIGHT_BASE, 0]
+    cdef double* free = &work[STACK_TOP, 0]
     cdef double floor, base, noise, trace_noise, ripple, weight, total, moment
     with nogil:
         for k in range(chosen.shape[0]):
@@ -58,8 +59,10 @@ def pick(
             floor = smooth[0]
             for i in range(n):
                 floor = min(floor, smooth[i])
-            trace_noise = _background_noise(raw + lead, size, 1) if size > 8 * half else 0
-            ripple = _background_noise(smooth + lead, size, 2 * half) if size > 16 * half else 0
+            trace_noise = _background_noise(raw + lead, size, 1, free) if size > 8 * half else 0
+            ripple = 0
+            if size > 16 * half:
+                ripple = _background_noise(smooth + lead, size, 2 * half, free)
 
             n_tops = 0
             for i in range(1, n - 1):
@@ -173,15 +176,27 @@ cdef double _noise(const double* y, Py_ssize_t begin, Py_ssize_t end) noexcept n
     return sqrt(total / (20 * max(end - begin - 3, 1)))
 
 
-cdef double _background_noise(const double* y, Py_ssize_t n, Py_ssize_t lag) noexcept nogil:
+cdef double _background_noise(
+    const double* y, Py_ssize_t n, Py_ssize_t lag, double* bends
+) noexcept nogil:
     """The same over a long trace, from a clipped mean so that its peaks do not count."""
-    cdef Py_ssize_t i, _round
+    cdef Py_ssize_t i, q, _round, count = max(n - 2 * lag, 0)
+    cdef double sums[8]
     cdef double total, level = 1e300
+    for i in range(count):
+        bends[i] = fabs(y[i] - 2 * y[i + lag] + y[i + 2 * lag])
     for _round in range(4):
         total = 0
-        for i in range(n - 2 * lag):
-            total += min(fabs(y[i] - 2 * y[i + lag] + y[i + 2 * lag]), 2.5 * level)
-        level = total / max(n - 2 * lag, 1)
+        for q in range(8):
+            sums[q] = 0
+        for i in range(count // 8):
+            for q in range(8):
+                sums[q] += min(bends[8 * i + q], 2.5 * level)
+        for q in range(8):
+            total += sums[q]
+        for i in range(count - count % 8, count):
+            total += min(bends[i], 2.5 * level)
+        level = total / max(count, 1)
     return level / sqrt(6 * 2 / 3.141592653589793)
 
 

@@ -1,9 +1,12 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from msalign._arrays import Floats, Singles
+from msalign._arrays import Singles
 
-def pair_up(x: Singles, y: Singles, pairs: NDArray[np.uint64]) -> int: ...
+_Keys = NDArray[np.uint64]
+
+def pair_up(x: Singles, y: Singles, pairs: _Keys) -> int: ...
+def sort(keys: _Keys, spare: _Keys) -> None: ...
 def regress(
-    pairs: NDArray[np.uint64], block: int, standard: Floats
+    pairs: _Keys, block: int, standard: _Keys
 ) -> tuple[float, float, float, float, float, float]: ...

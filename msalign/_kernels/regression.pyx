@@ -5,7 +5,11 @@ A pair is one integer: the bits of two positive floats, x above y. It sorts as (
 
 from libc.math cimport sqrt
 from libc.stdint cimport uint32_t, uint64_t
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memset
+
+cdef enum:
+    BITS = 11
+    DIGITS = 6
 
 
 def pair_up(const float[::1] x, const float[::1] y, uint64_t[::1] pairs):
@@ -21,16 +25,48 @@ def pair_up(const float[::1] x, const float[::1] y, uint64_t[::1] pairs):
     return count
 
 
-def regress(const uint64_t[::1] pairs, Py_ssize_t block, double[::1] standard):
+def sort(uint64_t[::1] keys, uint64_t[::1] spare):
+    """Radix sort. NumPy's vectorised sort is several times slower on some AMD processors."""
+    cdef uint32_t places[DIGITS][1 << BITS]
+    cdef Py_ssize_t n = keys.shape[0], k, d
+    cdef uint32_t total, count
+    cdef uint64_t key, mask = (1 << BITS) - 1
+    cdef uint64_t* source = &keys[0]
+    cdef uint64_t* target = &spare[0]
+    with nogil:
+        memset(places, 0, sizeof(places))
+        for k in range(n):
+            for d in range(DIGITS):
+                places[d][source[k] >> BITS * d & mask] += 1
+        for d in range(DIGITS):
+            if places[d][source[0] >> BITS * d & mask] == n:
+                continue
+            total = 0
+            for k in range(1 << BITS):
+                count, places[d][k] = places[d][k], total
+                total += count
+            for k in range(n):
+                key = source[k]
+                target[places[d][key >> BITS * d & mask]] = key
+                places[d][key >> BITS * d & mask] += 1
+            source, target = target, source
+        if source != &keys[0]:
+            memcpy(&keys[0], source, 8 * n)
+
+
+def regress(const uint64_t[::1] pairs, Py_ssize_t block, uint64_t[::1] standard):
     """Fit y on x, with a residual variance for each block; the pairs left over join the last.
 
     Returns intercept, slope, their sandwich variances, and the centred sums xx and yy.
-    `standard` gets the residuals over their block's SD.
+    `standard` gets the residuals over their block's SD, as the bits of floats, turned so that they
+    sort as the floats do: inverted if negative, and else with the top bit set.
     """
     cdef Py_ssize_t n = pairs.shape[0], k, begin = 0, end
     cdef double mean_x = 0, mean_y = 0, xx = 0, xy = 0, yy = 0, dx, dy, slope, weight
     cdef double squares, slope_weights, intercept_weights, variance
     cdef double slope_variance = 0, intercept_variance = 0
+    cdef float residual
+    cdef uint32_t bits
     with nogil:
         for k in range(n):
             mean_x += _half(pairs[k] >> 32)
@@ -46,8 +82,8 @@ def regress(const uint64_t[::1] pairs, Py_ssize_t block, double[::1] standard):
             # Each estimate is a weighted sum of y, so its sandwich is a sum of squared weights.
             for k in range(begin, end):
                 dx = _half(pairs[k] >> 32) - mean_x
-                standard[k] = _half(pairs[k]) - mean_y - slope * dx
-                squares += standard[k] * standard[k]
+                dy = _half(pairs[k]) - mean_y - slope * dx
+                squares += dy * dy
                 slope_weights += dx * dx
                 weight = 1.0 / n - mean_x / xx * dx
                 intercept_weights += weight * weight
@@ -56,7 +92,10 @@ def regress(const uint64_t[::1] pairs, Py_ssize_t block, double[::1] standard):
             intercept_variance += variance * intercept_weights
             weight = 1 / sqrt(variance) if variance > 0 else 1
             for k in range(begin, end):
-                standard[k] *= weight
+                dy = _half(pairs[k]) - mean_y - slope * (_half(pairs[k] >> 32) - mean_x)
+                residual = <float>(weight * dy)
+                memcpy(&bits, &residual, 4)
+                standard[k] = bits ^ (<uint32_t>-(bits >> 31) | <uint32_t>1 << 31)
             begin = end
     return mean_y - slope * mean_x, slope, intercept_variance, slope_variance, xx, yy
 

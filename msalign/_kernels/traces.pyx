@@ -120,13 +120,19 @@ def bin_scans(
 ):
     """For each k, add scan scans[k] times weights[k] to out[rows[k]], binned by `edges`."""
     cdef Py_ssize_t k, p, column, n_bins = edges.shape[0] - 1
+    cdef double density = n_bins / (edges[n_bins] - edges[0]), lead = 0
     with nogil:
+        # A point's bin is guessed as if the bins were even, less the most that this overshoots.
+        for column in range(n_bins):
+            lead = max(lead, (edges[column + 1] - edges[0]) * density - column - 1)
+        lead += 1e-6
         for k in range(scans.shape[0]):
             column = 0
             for p in range(offsets[scans[k]], offsets[scans[k] + 1]):
                 if mz[p] >= edges[n_bins]:
                     break
                 if mz[p] >= edges[0]:
+                    column = max(column, <Py_ssize_t>((mz[p] - edges[0]) * density - lead))
                     while mz[p] >= edges[column + 1]:
                         column += 1
                     out[rows[k], column] += weights[k] * intensity[p]

@@ -115,7 +115,7 @@ def find_features(
     def collect(found: Survey, warp: Warp) -> Peaks | None:
         if warp.run == _SAVED:
             return None
-        cohort.hold_if_small(found, len(cohort.sources))
+        cohort.hold_if_room(found)
         return window_peaks(found, warp, window_s) if window_s else elution_peaks(found, warp)
 
     visitor = Visitor(collect, ["peaks", window_s])

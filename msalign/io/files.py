@@ -6,12 +6,13 @@ import os
 import secrets
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO, cast
 
 from isal import igzip, isal_zlib
 
-from msalign._tasks import checkpoint
+from msalign._tasks import checkpoint, soon
 from msalign.errors import FileError, InputError
 
 PathLike = str | os.PathLike[str]
@@ -107,12 +108,24 @@ def open_bytes(path: Path) -> Iterator[BinaryIO]:
         raise FileError(path, problem) from None
 
 
-def read_chunks(path: Path) -> Iterator[bytes]:
+def read_chunks(path: Path, size: int | None = None) -> Iterator[bytes]:
     """The content in pieces, with a chance to cancel before each."""
     with open_bytes(path) as stream:
-        while chunk := stream.read(CHUNK_BYTES):
+        read = partial(stream.read, size or CHUNK_BYTES)
+        # Unpacking takes about as long as parsing, so an idle thread does it meanwhile.
+        ahead = soon if isinstance(getattr(stream, "raw", None), _Limited) else lambda work: work
+        chunk = read()
+        while chunk:
             checkpoint()
-            yield chunk
+            following = ahead(read)
+            try:
+                yield chunk
+            except GeneratorExit:
+                if following is not read:
+                    with suppress(Exception):  # The stream must stay open until that read ends.
+                        following()
+                raise
+            chunk = following()
 
 
 def read_head(path: Path) -> bytes:
@@ -139,18 +152,18 @@ def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
     """
     path = as_path(path)
     target = Path(os.path.realpath(path))
-    partial = target.parent / f".{secrets.token_hex(8)}.partial"
+    draft = target.parent / f".{secrets.token_hex(8)}.partial"
     try:
         if target.exists() and not target.is_file():
             raise FileError(path, "this is a folder or a device. Give the name of a file to write.")
         target.parent.mkdir(parents=True, exist_ok=True)
-        with partial.open("xb") as stream:
+        with draft.open("xb") as stream:
             if path.suffix.lower() == ".gz":
                 with igzip.IGzipFile("", "wb", 1, stream, mtime=0) as packed:
                     yield cast(BinaryIO, packed)
             else:
                 yield stream
-        partial.replace(target)
+        draft.replace(target)
     except OSError as error:
         raise FileError(
             path,
@@ -159,7 +172,7 @@ def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
         ) from None
     finally:
         with suppress(OSError):
-            partial.unlink()
+            draft.unlink()
 
 
 def sha256(path: Path) -> str | None:

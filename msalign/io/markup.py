@@ -25,12 +25,7 @@ def looks_like_xml(head: bytes) -> bool:
 def root_name(path: Path) -> etree.QName:
     """The name of the outermost element. Refuses a document that declares entities."""
     parser = etree.XMLPullParser(("start",), **_SAFE)
-    pieces = (
-        chunk[start : start + 256]
-        for chunk in read_chunks(path)
-        for start in range(0, len(chunk), 256)
-    )
-    for _, root in _parse(path, parser, pieces):
+    for _, root in _parse(path, parser, read_chunks(path, 256)):
         info: Any = root.getroottree().docinfo
         if info.internalDTD is not None and info.internalDTD.entities():
             raise FileError(path, f"it declares XML entities, which are not expanded. {CONVERT}")

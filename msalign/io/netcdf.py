@@ -94,14 +94,11 @@ def batches(reading: Reading) -> Iterator[Batch]:
 def _load(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
     from scipy.io import netcdf_file  # slow to import, and few users need it
 
-    content = _Content()
-    for chunk in read_chunks(path):
-        content.write(chunk)
-    content.seek(0)
-    if content.getbuffer()[3] == 5:
+    whole = b"".join(read_chunks(path))
+    if whole[3] == 5:
         raise FileError(path, f"this is netCDF with 64-bit data, not ANDI-MS. {CONVERT}")
     try:
-        with netcdf_file(content, mmap=False) as dataset:
+        with netcdf_file(_Content(whole), mmap=False) as dataset:
             return dict(dataset.variables), dict(dataset._attributes)
     except EOFError:
         raise truncated(path) from None

@@ -7,13 +7,14 @@ import numpy as np
 from msalign._arrays import Bools, Floats, Ints, Singles
 from msalign._kernels import elution
 from msalign._kernels import traces as kernel
-from msalign._tasks import checkpoint, stop_flag
+from msalign._tasks import checkpoint, spread, stop_flag
 from msalign.data import Run
 from msalign.ions.tolerance import Tolerance
 
 FWHM_PER_SD = 2.3548
 _MISSING_SCANS = 3  # A trace survives this many scans in a row without a point.
 _LEAST_SCANS = 3
+_BATCH_CELLS = 60_000
 _FEW_SCANS = 3.0  # Across a peak at half height.
 
 
@@ -55,8 +56,9 @@ class _Traces:
 
 def scan_interval(times: Floats) -> float:
     """The usual time from one scan to the next."""
-    steps = np.diff(times)
-    return float(np.median(steps[steps > 0])) if (steps > 0).any() else 1.0
+    steps = times[1:] - times[:-1]
+    steps = np.sort(steps[steps > 0])
+    return float(steps[(len(steps) - 1) // 2] + steps[len(steps) // 2]) / 2 if len(steps) else 1.0
 
 
 def find_peaks(
@@ -132,20 +134,20 @@ def _pick(traces: _Traces, chosen: Ints, times: Floats, width_scans: float) -> P
     # Smoothed white noise seldom swings by more than seven of its SDs.
     least_snr = max(7 * float(np.linalg.norm(weights)), 2.0)
     jaggedness = float(np.clip(width_scans / 2 - 1, 0.25, 1))
-    work = np.empty((6, len(times) + len(weights)))
-    tops = np.empty(len(times), np.int64)
     cells = np.diff(traces.offsets)[chosen] + 2 * half + 2
-    batches = np.flatnonzero(np.diff(np.cumsum(cells) // 500_000)) + 1
-    found = []
-    for batch, sizes in zip(np.split(chosen, batches), np.split(cells, batches), strict=True):
-        checkpoint()
-        out = np.empty((sizes.sum() // 2, len(fields(Peaks))))
+    cuts = np.flatnonzero(np.diff(np.cumsum(cells) // _BATCH_CELLS)) + 1
+
+    def pick(batch: tuple[Ints, Ints]) -> Floats:
+        out = np.empty((batch[1].sum() // 2, len(fields(Peaks))))
         count = elution.pick(
             traces.values, traces.masses, traces.anchors, traces.offsets, traces.first_scan,
-            batch, times, weights, least_snr, jaggedness, work, tops, out,
+            batch[0], times, weights, least_snr, jaggedness,
+            np.empty((6, len(times) + len(weights))), np.empty(len(times), np.int64), out,
         )  # fmt: skip
-        found.append(out[:count].copy())
-    table = np.concatenate(found)
+        return out[:count].copy()
+
+    batches = list(zip(np.split(chosen, cuts), np.split(cells, cuts), strict=True))
+    table = np.concatenate(spread(pick, batches))
     table = table[table[:, 3] > 0]
     # Smoothing widened every peak; take that back out.
     blur = FWHM_PER_SD * sd * scan_interval(times)

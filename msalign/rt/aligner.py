@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import pandas as pd
 
 from msalign._arrays import Floats
 from msalign._placement import placement
-from msalign._tasks import run_task
+from msalign._tasks import run_task, soon
 from msalign.errors import InputError
 from msalign.io.files import PathLike, file_of, sha256
 from msalign.ions.survey import Survey
@@ -78,11 +79,12 @@ class CohortAligner:
 
         def prepare() -> None:
             self.template = Template.of(found)
-            self._assessor = Assessor(self.template, marks)
+            assessor = soon(partial(Assessor, self.template, marks))
             if exclude_mz is not None:
                 self._fitter = Fitter(self.template, exclude_mz, max_shift_s)
+            self._assessor = assessor()
 
-        run_task(prepare, "Preparing the reference", cohort.progress)
+        run_task(prepare, "Preparing the reference", cohort.progress, cohort.threads)
 
     def fit(self, names: Sequence[str]) -> None:
         self._process(self._fit, names, "Aligning runs")

@@ -121,9 +121,10 @@ class Cohort:
         """Keep a run in memory until it is next asked for."""
         self._cache[found.run.name] = found
 
-    def hold_if_small(self, found: Survey, among: int) -> None:
-        """The same, if `among` runs of this size would take little memory."""
-        if len(found.run.mz) * among <= _CACHED_POINTS:
+    def hold_if_room(self, found: Survey) -> None:
+        """The same, unless the runs that are held would take much memory."""
+        held = sum(len(other.run.mz) for other in list(self._cache.values()))
+        if held + len(found.run.mz) <= _CACHED_POINTS:
             self.hold(found)
 
     def reference(self, name: str | None, candidates: Sequence[str]) -> str:
@@ -138,7 +139,7 @@ class Cohort:
             first = list(dict.fromkeys([name, *candidates]))[: thread_count(self.threads)]
 
         def sketch(found: Survey) -> tuple[Sketch, str | None]:
-            self.hold_if_small(found, 0 if found.run.name == name else len(first))
+            (self.hold if found.run.name == name else self.hold_if_room)(found)
             return Sketch.of(found), found.polarity
 
         sketches = self.each(sketch, first, "Reading runs")

@@ -51,17 +51,20 @@ def fit_intensities(template: Singles, aligned: Singles) -> IntensityFit:
     """Regress the cells of `aligned` on those of `template`, where neither is zero."""
     pairs = np.empty(template.size, np.uint64)
     n = kernel.pair_up(template.ravel(), aligned.ravel(), pairs)
-    pairs = pairs[:n]
-    pairs.sort()
-    if n < 3 or pairs[0] >> 32 == pairs[-1] >> 32:
+    if n < 3:
         return IntensityFit(n)
-    standard = np.empty(n)
+    pairs, (standard, spare) = pairs[:n], np.empty((2, n), np.uint64)
+    kernel.sort(pairs, spare)
+    if pairs[0] >> 32 == pairs[-1] >> 32:
+        return IntensityFit(n)
     intercept, slope, intercept_variance, slope_variance, xx, yy = kernel.regress(
         pairs, _BLOCK, standard
     )
-    standard.sort()
+    kernel.sort(standard, spare)
     normal = np.linspace(1, -1, min(n, 200)) * ndtri(0.5 / n)
     ranks = np.unique(np.clip(ndtr(normal) * n, 0, n - 1).astype(np.int64))
+    bits = standard[ranks].astype(np.uint32)
+    residuals = np.where(bits >> 31, bits & 0x7FFFFFFF, ~bits).view(np.float32)
     kept = pairs[sample_scans(n, _KEPT_FOR_PLOTS)]
     points = np.column_stack([kept >> 32, kept]).astype(np.uint32).view(np.float32)
     return IntensityFit(
@@ -72,5 +75,5 @@ def fit_intensities(template: Singles, aligned: Singles) -> IntensityFit:
         slope_se=slope_variance**0.5,
         pearson_r=slope * (xx / yy) ** 0.5 if yy else np.nan,
         points=points.astype(np.float64),
-        quantiles=np.column_stack([ndtri((ranks + 0.5) / n), standard[ranks]]),
+        quantiles=np.column_stack([ndtri((ranks + 0.5) / n), residuals]),
     )

@@ -2,11 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from msalign._arrays import Floats
+from msalign._tasks import soon
+from msalign.data import Run
 from msalign.ions.maps import spectra_at
 from msalign.ions.survey import Survey
 from msalign.ions.tolerance import sample_scans
@@ -90,11 +93,11 @@ class Assessor:
     def assess(self, found: Survey, pairs: Candidates, warp: Warp, align: Aligner) -> RunQuality:
         """`align` must place each ion without having seen it; `warp` is the final fit."""
         template, run = self._template, found.run
+        intensity = soon(partial(self._intensity, run, warp))
         error, rows = self._time_error(pairs, align)
         moved = not np.array_equal(warp.rt, warp.rt_aligned)
         unaligned = self._time_error(pairs, lambda rt, _: rt)[0] if moved else error
         error = _unless_partial(_unless_unlike(error, pairs, rows), pairs, warp)
-        spectra = spectra_at(run, warp.inverse()(self._times), template.edges / warp.mz_factor)
         width_s = template.survey.width_s
         return RunQuality(
             run=run.name,
@@ -105,12 +108,16 @@ class Assessor:
             landmarks=self._landmarks.judge(found, align, warp.mz_factor, width_s)
             if self._landmarks
             else None,
-            intensity=fit_intensities(self._spectra, spectra),
+            intensity=intensity(),
             shared=pairs.shared,
             repairs=run.repairs,
             times=run.times,
             tic=run.tic(),
         )
+
+    def _intensity(self, run: Run, warp: Warp) -> IntensityFit:
+        edges = self._template.edges / warp.mz_factor
+        return fit_intensities(self._spectra, spectra_at(run, warp.inverse()(self._times), edges))
 
     def _time_error(self, pairs: Candidates, align: Aligner) -> tuple[TimeError, np.ndarray]:
         template, rows = self._template, pairs.witness_pairs

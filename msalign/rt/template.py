@@ -1,10 +1,12 @@
 """The reference run, with its ions dealt into folds so that a fit can be judged on unseen ones."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from msalign._arrays import Bools, Floats, Ints
+from msalign._tasks import soon
 from msalign.ions.families import isotope_families
 from msalign.ions.maps import mz_edges
 from msalign.ions.peaks import Peaks
@@ -72,11 +74,12 @@ class Template:
 
     @classmethod
     def of(cls, found: Survey) -> "Template":
+        binning = soon(partial(mz_edges, found.run))
         ions = Ions.of(found)
-        edges = mz_edges(found.run)
         family = isotope_families(
             ions.peaks.mz, ions.peaks.rt, np.maximum(ions.peaks.width, found.width_s)
         )
+        edges = binning()
         bins = np.searchsorted(edges, ions.peaks.mz) - 1
         first, last = np.full(len(family), len(edges)), np.zeros(len(family), np.int64)
         np.minimum.at(first, family, bins)
