@@ -67,3 +67,10 @@ def listing(names: Collection[object], most: int = 8) -> str:
 def check_count(value: object, name: str, *, least: int = 1) -> None:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise InputError(f"{name} must be a whole number from {least} up, not {value!r}.")
+
+
+def check_share(value: float, name: str, *, whole: bool = False) -> None:
+    """Accept a number above 0 and below 1, or with `whole` up to 1."""
+    check_positive(value, name)
+    if value > 1 or (value == 1 and not whole):
+        raise InputError(f"{name} must be a share between 0 and 1, not {value}.")

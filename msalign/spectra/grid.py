@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
 from msalign._arrays import Floats
 from msalign.data import Spectrum
 from msalign.errors import InputError
+from msalign.io.sources import natural_key
 from msalign.ions.tolerance import sample_scans
 from msalign.spectra.signals import baseline_of, blur, local_level
 
@@ -26,6 +28,7 @@ class Grid:
     def of(
         cls, spectra: Sequence[Spectrum], mz_range: Sequence[float] | None, resolution: float | None
     ) -> "Grid":
+        spectra = sorted(spectra, key=lambda s: natural_key(Path(s.name)))  # Whatever their order.
         low, high = mz_range or (_usable_start(spectra), np.inf)
         low = max(low, np.median([s.mz[0] for s in spectra]), 1e-3)
         high = min(high, np.median([s.mz[-1] for s in spectra]))

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import ndimage, special
 
 from msalign._arrays import Floats
-from msalign._checks import check_choice, check_count, check_finite, check_positive, frozen
+from msalign._checks import check_choice, check_count, check_finite, check_share, frozen
 from msalign.data.result import Result
 from msalign.errors import InputError
 from msalign.fdr.qvalues import q_values
@@ -81,7 +81,7 @@ def significant_regions(
     check_finite(y, "intensities")
     check_choice(smoother, ("median", "mean"), "smoother")
     check_count(span, "span", least=5)
-    check_positive(fdr, "fdr")
+    check_share(fdr, "fdr", whole=True)
     if y.ndim != 2 or len(y) < 2 or y.shape[1] != len(x) or not (np.diff(x) > 0).all():
         raise InputError("Give two or more spectra as rows, each with a value at every rising m/z.")
     if window is None:

@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from msalign._arrays import Bools, Floats
-from msalign._checks import check_choice, check_positive
+from msalign._checks import check_choice, check_positive, check_share
 from msalign._tasks import Progress, run_task
 from msalign.data import FeatureTable, Spectrum
 from msalign.data.feature_table import Normalization, check_sample_names
@@ -89,6 +89,7 @@ def align_spectra(
     check_choice(template, ("pca", "lognormal"), "template")
     check_choice(amplitude, ("mixture", "fit"), "amplitude")
     check_positive(snr, "snr")
+    check_share(fdr, "fdr", whole=True)
     check_positive(smoothing, "smoothing", zero=True)
     sheet = None if samples is None else read_samples(samples)
     sources = spectrum_sources(spectra, sheet)

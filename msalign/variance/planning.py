@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import chdtri, ndtr, stdtrit
 
 from msalign._arrays import Floats
-from msalign._checks import check_choice, check_positive
+from msalign._checks import check_choice, check_positive, check_share
 from msalign.data.result import Result
 from msalign.errors import InputError
 from msalign.variance.design import RESIDUAL
@@ -88,10 +88,8 @@ def plan_study(
         The level of each feature's test. Lower it to allow for testing many.
     """
     check_positive(fold_change, "fold_change")
-    for name, value in (("power", power), ("alpha", alpha)):
-        check_positive(value, name)
-        if not value < 1:
-            raise InputError(f"{name} must be a share between 0 and 1, not {value}.")
+    check_share(power, "power")
+    check_share(alpha, "alpha")
     if fold_change == 1:
         raise InputError("A fold change of 1 is no change. Give one such as 1.5.")
     counts = np.atleast_1d(

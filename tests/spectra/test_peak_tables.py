@@ -162,3 +162,24 @@ def test_spellings_of_two_columns(tmp_path, text):
     (tmp_path / "s.txt").write_text(text)
     spectrum = msalign.read_spectrum(tmp_path / "s.txt")
     assert (spectrum.mz.tolist(), spectrum.intensity.tolist()) == ([-1.5, 3.25], [2.5, -4])
+
+
+def test_the_order_of_the_files_does_not_matter(data):
+    files = sorted((data / "maldi-fiedler").glob("*.gz"))
+    first, second = (
+        msalign.align_spectra(order).table.to_frame() for order in (files, files[5:] + files[:5])
+    )
+    pd.testing.assert_frame_equal(first, second[first.columns], rtol=1e-4)
+
+
+def test_a_rate_in_per_cent_is_refused():
+    with pytest.raises(msalign.InputError, match="fdr must be a share"):
+        msalign.align_spectra(fdr=5)
+
+
+def test_the_tophat_baseline_adds_no_false_peaks():
+    tables = [
+        msalign.align_spectra(tof_spectra(seed=seed)[0], baseline="tophat", method="peaks").peaks
+        for seed in range(20, 26)
+    ]
+    assert 59 <= np.mean([len(table) for table in tables]) <= 60 / 0.95
