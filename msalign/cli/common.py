@@ -1,5 +1,7 @@
 """What the commands share: options, the progress bar, errors and exit status."""
 
+import atexit
+import gc
 import shutil
 import sys
 from collections.abc import Callable, Iterator
@@ -27,6 +29,9 @@ class Commands(click.Group):
         for stream in (sys.stdout, sys.stderr):
             if hasattr(stream, "reconfigure"):  # A legacy console cannot show every name.
                 stream.reconfigure(errors="replace")
+        # Imports and tables make objects by the million, and searching them for cycles finds none.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
         try:
             return super().invoke(ctx)
         except MsalignError as error:
@@ -103,9 +108,10 @@ def analyse(
 ) -> None:
     """Run an analysis, save it, say what it found, and exit with the right status."""
     from msalign._placement import computing
-    from msalign.workflows.saving import check_writable
+    from msalign.workflows.saving import check_writable, earlier_folders
 
     check_writable(output)
+    earlier = earlier_folders(output)
     client, cache = settings.pop("scheduler", None), settings.pop("cache", None)
     given = {key: value for key, value in settings.items() if value is not None}
     # Beside the results and not among them, so that a killed job leaves no partial output.
@@ -117,6 +123,8 @@ def analyse(
         result.save(output, **({**saving, "progress": progress} if saving else {}))
     shutil.rmtree(resume, ignore_errors=True)
     announce(result, output)
+    for kept in set(earlier_folders(output)) - set(earlier):
+        click.echo(f"Other files had the names of these results. They are now in {kept}", err=True)
     if result.failed:
         sys.exit(1)
 

@@ -1,11 +1,13 @@
 """The report of an alignment or an assessment."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 
 from msalign import plots
+from msalign._checks import listing
 from msalign.report.blocks import Block, Picture, Section, Table, Text, cell, counted
 from msalign.rt.results import Alignment, Assessment
 
@@ -32,8 +34,21 @@ def summary(result: Assessment) -> Section:
     if "landmark_verdict" in quality:
         headings["landmark_verdict"] = "By your landmarks"
     lead = f"{counted(len(others), 'run')} {verb} {result.reference}: {tally}."
-    blocks: list[Block] = [Text(lead, "lead"), Table(quality, {**headings, "reason": "Why"})]
+    blocks: list[Block] = [Text(lead, "lead"), *copies(result)]
+    blocks.append(Table(quality, {**headings, "reason": "Why"}))
     return Section("Alignment report" if aligned else "Assessment report", blocks)
+
+
+def copies(result: Assessment) -> list[Text]:
+    """A warning for each set of runs that are one injection under several names."""
+    names = defaultdict(list)
+    for run in result.runs.values():
+        names[run.times.tobytes(), run.tic.tobytes()].append(run.run)
+    return [
+        Text(f"{listing(same)} hold the same data. Check which files were given.", "warning")
+        for (times, _), same in names.items()
+        if times and len(same) > 1
+    ]
 
 
 def details(result: Assessment) -> Iterator[Section]:

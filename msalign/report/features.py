@@ -20,7 +20,7 @@ def summary(result: Features) -> Section:
         f"{1 - missing - filled:.1%} of the values are detected peaks, {filled:.1%} were filled "
         f"from the raw signal, and {missing:.1%} have no signal."
     )
-    blocks: list[Block] = [Text(lead, "lead"), Text(values)]
+    blocks: list[Block] = [Text(lead, "lead"), Text(values), *alignment.copies(result.alignment)]
     if len(unsure := runs.loc[runs["verdict"] != "good", "run"]):
         warning = f"The alignment of {listing(unsure)} is not good, so peaks may be mismatched."
         blocks.append(Text(warning, "warning"))

@@ -5,6 +5,7 @@ import secrets
 import shutil
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from itertools import count
 from pathlib import Path
 
 from msalign import __version__
@@ -28,7 +29,7 @@ def save(
     """Write everything beside the folder's content first, and move it in only when all is there.
 
     Files that an earlier run of the same command left, and that nobody has changed since, are
-    removed. Any other file stays.
+    removed unless they are inputs. Any other file stays; if its name is needed, in `earlier-N`.
     """
     folder = as_path(path)
     with _staging(folder) as stage:
@@ -57,9 +58,11 @@ def save(
             if (folder / name).exists():
                 for source in result.origin.inputs:
                     check_not_source(folder / name, source)
-        stale = _leftovers(folder, result._COMMAND, outputs)
+        own = _own_files(folder, result._COMMAND)
+        inputs = {file.resolve() for file in result.origin.inputs}
         checkpoint()
-        _publish(stage, folder, [*outputs, _PROVENANCE], stale)
+        unused = [name for name in own if (folder / name).resolve() not in inputs]
+        _publish(stage, folder, [*outputs, _PROVENANCE], unused)
     return folder
 
 
@@ -95,30 +98,42 @@ def _staging(folder: Path) -> Iterator[Path]:
             shutil.rmtree(stage, ignore_errors=True)
 
 
-def _leftovers(folder: Path, command: str, outputs: Mapping[str, object]) -> list[str]:
-    with suppress(OSError, ValueError, LookupError, TypeError, AttributeError):
-        earlier = json.loads((folder / _PROVENANCE).read_bytes())
-        if earlier["command"] == command:
-            return [
-                name
-                for name, digest in earlier["outputs"].items()
-                if name not in outputs
-                and folder.resolve() in (folder / name).resolve().parents
-                and digest
-                and sha256(folder / name) == digest
-            ]
-    return []
+def earlier_folders(folder: Path) -> list[Path]:
+    """Where files that were in the way of results have been put."""
+    return sorted(folder.glob("earlier-[0-9]*"))
 
 
-def _publish(stage: Path, folder: Path, names: list[str], stale: list[str]) -> None:
+def _own_files(folder: Path, command: str) -> list[str]:
+    """The files that are still as this command once wrote them."""
+    own = set()
+    for home in (folder, *earlier_folders(folder)):
+        with suppress(OSError, ValueError, LookupError, TypeError, AttributeError):
+            earlier = json.loads((home / _PROVENANCE).read_bytes())
+            if earlier["command"] == command:
+                own |= {
+                    name
+                    for name, digest in earlier["outputs"].items()
+                    if folder.resolve() in (folder / name).resolve().parents
+                    and digest
+                    and sha256(folder / name) == digest
+                }
+                own |= {_PROVENANCE} if home == folder else set()
+    return sorted(own)
+
+
+def _publish(stage: Path, folder: Path, names: list[str], own: list[str]) -> None:
     """Move the staged files in. If one move fails, say on a file open in Excel, undo them all."""
     if not folder.exists():
         folder.parent.mkdir(parents=True, exist_ok=True)
         stage.rename(folder)
         return
+    kept = next(path for n in count(1) if not (path := folder / f"earlier-{n}").exists())
     # provenance.json leaves first and comes last, so its presence marks a complete folder.
-    old = [name for name in [*reversed(names), *stale] if (folder / name).exists()]
-    moves = [(folder / name, stage / ".earlier" / name) for name in old]
+    moves = [
+        (folder / name, (stage / ".earlier" if name in own else kept) / name)
+        for name in dict.fromkeys([*reversed(names), *own])
+        if (folder / name).exists()
+    ]
     moves += [(stage / name, folder / name) for name in names]
     done = []
     try:
@@ -129,4 +144,7 @@ def _publish(stage: Path, folder: Path, names: list[str], stale: list[str]) -> N
     except BaseException:
         for source, target in reversed(done):
             target.replace(source)
+        for path in [*sorted(kept.rglob("*"), reverse=True), kept]:
+            with suppress(OSError):
+                path.rmdir()
         raise

@@ -59,3 +59,34 @@ def test_provenance_keeps_the_fields_of_format_1(alignment, tmp_path):
     record = json.loads((alignment.save(tmp_path) / "provenance.json").read_text())
     assert set(sample) <= set(record)
     assert all(set(sample[key]) <= set(record[key]) for key in ("options", "measured", "outputs"))
+
+
+def test_inputs_among_earlier_results_are_not_cleared_away(files, tmp_path):
+    msalign.align_runs(files).save(tmp_path, mzml=True)
+    before = content(tmp_path / "mzML")
+    msalign.align_runs(tmp_path / "mzML").save(tmp_path)
+    assert content(tmp_path / "mzML") == before != {}
+
+
+def test_a_file_in_the_way_is_kept_aside(files, tmp_path, command):
+    (tmp_path / "quality.csv").write_text("mine")
+    assert "earlier-1" in command("assess", *files, "-o", tmp_path).output
+    assert content(tmp_path / "earlier-1") == {tmp_path / "earlier-1/quality.csv": b"mine"}
+    assert "earlier" not in command("assess", *files, "-o", tmp_path).stderr
+    assert not (tmp_path / "earlier-2").exists()
+
+
+def test_aligned_files_do_not_outlive_their_warps(alignment, files, tmp_path):
+    msalign.align_runs(files).save(tmp_path, mzml=True)
+    report = (tmp_path / "report.html").read_bytes()
+    msalign.assess_alignment(tmp_path / "mzML").save(tmp_path)
+    assert (tmp_path / "earlier-1/report.html").read_bytes() == report
+    alignment.save(tmp_path)
+    assert content(tmp_path / "mzML") == {}
+
+
+def test_one_run_under_two_names_draws_a_warning(files):
+    result = msalign.align_runs({"one": files[0], "two": files[1], "slip": files[0]})
+    assert (
+        "'one', 'slip' hold the same data" in html.fromstring(result._repr_html_()).text_content()
+    )
