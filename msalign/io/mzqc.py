@@ -21,11 +21,24 @@ _METRICS = {
 }
 _FORMATS = {".mzml": ("MS:1000584", "mzML format"), ".mzxml": ("MS:1000566", "ISB mzXML format")}
 _ANY_FORMAT = "MS:1000560", "mass spectrometer file format"
-_VOCABULARIES = {
+_VOCABULARIES = {  # PSI-MS holds the units too, and naming their own ontology makes them ambiguous.
     "Proteomics Standards Initiative Mass Spectrometry Ontology": "http://purl.obolibrary.org/obo/ms.obo",
-    "Unit Ontology": "http://purl.obolibrary.org/obo/uo.obo",
     "msalign quality metrics": "file:msalign-qc.obo",
 }
+# Validators look for a metric's parents, and for this relation, in the metric's own vocabulary.
+_OBO_START = """format-version: 1.2
+ontology: msalign
+
+[Term]
+id: MS:4000002
+name: QC metric value type
+
+[Term]
+id: MS:4000003
+name: single value
+is_a: MS:4000002
+"""
+_OBO_END = "[Typedef]\nid: has_units\nname: has_units\n"
 
 
 def write_mzqc(quality: pd.DataFrame, sources: Mapping[str, Path | None], folder: Path) -> None:
@@ -39,9 +52,12 @@ def write_mzqc(quality: pd.DataFrame, sources: Mapping[str, Path | None], folder
     }
     with atomic_write(folder / "quality.mzQC") as stream:
         stream.write(json.dumps({"mzQC": document}, indent=1, allow_nan=False).encode())
-    terms = [f'[Term]\nid: {a}\nname: {n}\ndef: "{d}." []\n' for a, n, d, _ in _METRICS.values()]
+    terms = [
+        f'[Term]\nid: {accession}\nname: {name}\ndef: "{meaning}." []\nis_a: MS:4000003\n'
+        for accession, name, meaning, _ in _METRICS.values()
+    ]
     with atomic_write(folder / "msalign-qc.obo") as stream:
-        stream.write("\n".join(["format-version: 1.2\nontology: msalign\n", *terms]).encode())
+        stream.write("\n".join([_OBO_START, *terms, _OBO_END]).encode())
 
 
 def _run(row: dict, source: Path | None) -> dict[str, object]:
@@ -60,8 +76,9 @@ def _run(row: dict, source: Path | None) -> dict[str, object]:
         "uri": _VOCABULARIES["msalign quality metrics"],
     }
     metrics = [
-        {"accession": term, "name": label, "value": row[column], **({"unit": unit} if unit else {})}
-        for column, (term, label, _, unit) in _METRICS.items()
+        {"accession": term, "name": label, "description": f"{meaning}.", "value": row[column]}
+        | ({"unit": unit} if unit else {})
+        for column, (term, label, meaning, unit) in _METRICS.items()
         if pd.notna(row[column])
     ]
     metadata = {"label": row["run"], "inputFiles": [file], "analysisSoftware": [software]}

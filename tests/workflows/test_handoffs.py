@@ -3,7 +3,10 @@ from pathlib import Path
 
 import obonet
 import pandas as pd
+import pyopenms
 import pytest
+from mzqc.MZQCFile import JsonSerialisable
+from mzqc.SemanticCheck import SemanticCheck
 
 import msalign
 from msalign.simulate import silac_peptides
@@ -37,6 +40,21 @@ def test_mzqc_holds_the_verdicts_in_defined_terms(alignment, tmp_path):
     )
     assert table["alignment verdict"].tolist() == alignment.quality["verdict"].tolist()
     assert table["residual time error"].equals(alignment.quality["residual_s"])
+
+
+def test_the_mzqc_validator_finds_no_error(alignment, tmp_path):
+    folder = alignment.save(tmp_path)
+    document = JsonSerialisable.from_json((folder / "quality.mzQC").read_text())
+    copies = (
+        Path(pyopenms.__file__).parent / "share/OpenMS/CV/psi-ms.obo",
+        folder / "msalign-qc.obo",
+    )
+    for vocabulary, path in zip(document.controlledVocabularies, copies, strict=True):
+        vocabulary.uri = str(path)
+    check = SemanticCheck(document)
+    check.validate(load_local=True)
+    issues = {issue for found in check.string_export().values() for issue in found}
+    assert [issue for issue in issues if "INFO" not in issue and "MS:1000799" not in issue] == []
 
 
 def test_bench_compares_with_a_saved_file(tmp_path, command):
