@@ -40,6 +40,8 @@ def computing(*, client: Any = None, cache: str | os.PathLike[str] | None = None
     cache
         A folder for each LC-MS run's results, by content and options. A repeated job resumes.
     """
+    if cache is not None and Path(cache).is_file():
+        raise InputError(f"The cache must be a folder, and {cache} is a file.")
     with ExitStack() as stack:
         if isinstance(client, str):
             client = stack.enter_context(_connect(client))
@@ -80,6 +82,11 @@ def share_tasks(
         _apply, [shared] * len(items), list(map(cloudpickle.dumps, items)), pure=False
     )
     try:
+        while not client.nthreads():
+            checkpoint()
+            if progress is not None:
+                progress("Waiting for the cluster's workers", 0, 1)
+            time.sleep(0.1)
         pending = set(futures)
         while pending:
             checkpoint()

@@ -47,12 +47,15 @@ class Grid:
         None if the table starts with numbers. R's column of row names has the name "".
     sample
         The first data rows.
+    open_ended
+        Whether the row that `rows` gave last has no line end.
     """
 
     def __init__(self, path: Path) -> None:
         self.path = path
         self.encoding: str | None = None
         self.delimiter: str | None = None
+        self.open_ended = False
         head = read_head(path)
         if not is_workbook(path, head):
             if looks_like_xml(head) or not is_text(head):
@@ -127,6 +130,7 @@ class Grid:
                     return
                 if consumed[-1] == _END:
                     break
+                self.open_ended = self.delimiter != " " and consumed[-1][-1:] not in "\r\n"
                 yield Row(start, cells, consumed[0].lstrip(" ").startswith("#"))
                 start += len(consumed)
                 consumed.clear()

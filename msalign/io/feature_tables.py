@@ -123,7 +123,8 @@ def _require_all(
         spare = [label for k, label in enumerate(labels) if k not in at]
         raise table.error(
             f"it has no single {what} for {listing(missing)}, which the sample sheet lists. "
-            f"Its other {what}s are {listing(spare, 12) or 'none'}. Correct the names."
+            f"Its other {what}s are {listing(spare, 12) or 'none'}. Correct the names, or "
+            "take samples that failed out of the sheet (sample_factors.csv is without them)."
         )
 
 

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 MISSING = frozenset({"", "na", "n/a", "nan", "#n/a", "<na>", "null"})
 
+_TELLING_CELLS = 3
 _SPACES = " '’\u00a0\u2009\u202f"
 _EITHER_WAY = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")
 
@@ -61,6 +62,8 @@ def parse(
     shown = decimal_mark() if "." in joined or "," in joined else "."
     mark = shown or ("," if delimiter == ";" else ".")
     thousands = "." if mark == "," else ","
+    if shown is None and mark == "." and delimiter not in (",", None):
+        _check_not_thousands(cells)
     if thousands not in joined and "_" not in joined:
         try:
             ready = cells if mark == "." else [cell.replace(",", ".") for cell in cells]
@@ -81,10 +84,28 @@ def parse(
                 problem = f"{cell[:40]!r} is not a number. Correct it, or leave the cell empty."
             raise NotANumber(index, problem)
         if shown is None and thousands in cell:
-            raise NotANumber(
-                index,
-                f"{cell!r} is ambiguous: its {thousands!r} may mark decimals or thousands. "
-                "Save the file with commas between columns, decimal points and no thousands marks.",
-            )
+            raise _ambiguous(index, cell, thousands)
         values[index] = float(cell.translate(_TO_PYTHON[mark]))
     return values
+
+
+def _check_not_thousands(cells: Sequence[str]) -> None:
+    """Three places after every point, beside whole numbers with none, look like thousands."""
+    dotted = [
+        index for index, cell in enumerate(cells) if _EITHER_WAY.fullmatch(cell) and "." in cell
+    ]
+    if len(dotted) >= _TELLING_CELLS and any(re.fullmatch(r"[1-9]\d\d", cell) for cell in cells):
+        raise _ambiguous(dotted[0], cells[dotted[0]], ".")
+
+
+def _ambiguous(index: int, cell: str, mark: str) -> NotANumber:
+    return NotANumber(
+        index,
+        f"{cell!r} is ambiguous: its {mark!r} may mark decimals or thousands. "
+        "Save the file with commas between columns, decimal points and no thousands marks.",
+    )
+
+
+def with_point(cell: str) -> str:
+    """A number that has a decimal comma, as it is written with a point. Other text stays."""
+    return cell.translate(_TO_PYTHON[","]) if _NUMBER[","].fullmatch(cell) else cell

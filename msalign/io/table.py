@@ -17,7 +17,7 @@ from msalign._tasks import checkpoint, chunks
 from msalign.errors import FileError, InputError, MsalignError
 from msalign.io import numerals
 from msalign.io.delimited import Grid
-from msalign.io.files import PathLike, as_path, atomic_write
+from msalign.io.files import COPY_AGAIN, PathLike, as_path, atomic_write
 
 _FORMULA = re.compile(r"'*[-=+@\t\r]")
 _SIGNED_NUMBER = re.compile(r"[-+](\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
@@ -93,6 +93,15 @@ class Table:
                 raise self.error(f"in column {column!r}, {error}", row=row) from None
         return values
 
+    def with_points(self) -> pd.DataFrame:
+        """`frame`, with decimal points in the columns whose numbers have decimal commas."""
+        frame = self.frame.copy()
+        for column in frame.columns if self._agreed_mark == "," else ():
+            with suppress(MsalignError):
+                self.numbers(column)
+                frame[column] = frame[column].map(numerals.with_point)
+        return frame
+
     def error(self, problem: str, *, row: int | None = None) -> MsalignError:
         """An error to raise about this table, or about the row at a position from 0."""
         if row is not None:
@@ -137,6 +146,12 @@ def read_table(path: PathLike) -> Table:
             width = row.filled[-1] + 1
         lines.append(row.line)
         rows.append(row.cells)
+    if grid.open_ended and len(rows) > 10 and 1 < len(rows[-1]) < min(width, *map(len, rows[:-1])):
+        raise FileError(
+            path,
+            f"it seems truncated: line {lines[-1]} stops after {len(rows[-1])} of {width} cells. "
+            f"{COPY_AGAIN} If it is whole, end it with a line break.",
+        )
     cells = np.full((len(rows), width), "", object)
     for part in chunks(len(rows), 1000):
         cells[part] = [row[:width] + [""] * (width - len(row)) for row in rows[part]]
@@ -205,9 +220,15 @@ def write_csv(frame: pd.DataFrame, path: PathLike) -> None:
     with atomic_write(path) as stream:
         stream.write((",".join(_csv_cell(str(name)) for name in frame.columns) + "\n").encode())
         for part in chunks(len(frame), max(1, 50_000 // max(1, frame.shape[1]))):
-            columns = [_cells(column, _csv_cell) for _, column in frame.iloc[part].items()]
+            columns = [_csv_cells(column) for _, column in frame.iloc[part].items()]
             rows = (",".join(row) or '""' for row in zip(*columns, strict=True))
             stream.write(("\n".join(rows) + "\n").encode(errors="replace"))
+
+
+def _csv_cells(column: pd.Series) -> list[str]:
+    if column.dtype in (np.float64, np.float32):
+        return [f"{value:.10g}" if value == value else "" for value in column.tolist()]
+    return _cells(column, cache(_csv_cell) if column.dtype == "str" else _csv_cell)
 
 
 def _csv_cell(value: object) -> str:

@@ -18,6 +18,13 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8-sig",
 }
 _CODE_PAGES = "cp1252 cp1250 cp1251 cp1253 cp932 gb18030 cp949 cp950 mac_roman cp850".split()  # noqa: SIM905
+_PAIR = re.compile(rb"[\x80-\xff].", re.DOTALL)
+_USUAL_PAIRS = {  # Punctuation and the everyday characters of each two-byte code page.
+    "gb18030": re.compile(rb"[\xa1\xa3\xb0-\xd7][\xa1-\xfe]"),
+    "cp949": re.compile(rb"[\xa1\xa3\xb0-\xc8][\xa1-\xfe]"),
+    "cp950": re.compile(rb"[\xa1\xa4-\xc6][\x40-\x7e\xa1-\xfe]"),
+    "cp932": re.compile(rb"[\x81-\x83\x88-\x98][\x40-\xfc]"),
+}
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
 _SAVE_AS_UTF8 = "Save it as CSV in UTF-8."
 
@@ -61,14 +68,29 @@ def _code_page(path: Path, chunk: bytes) -> str:
         raise FileError(path, f"it mixes UTF-8 with another encoding. {_SAVE_AS_UTF8}")
     # Detectors are unreliable on a few short words. Western text, the usual case, shows itself by
     # accents that stand singly or in pairs among plain letters.
-    foreign = re.compile(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]|[a-z][\x80-\x91\xa1-\xbf][a-z]")
+    foreign = re.compile(
+        rb"[\x80-\xff]{3}|[\x81\x83\x8d\x8f\x90\x9d]|[a-z][\x80-\x91\xa1-\xbf][a-z]"
+    )
     if not foreign.search(sample):
         return "cp1252"
+    asian = [name for name, usual in _USUAL_PAIRS.items() if _mostly(usual, sample)]
+    # Hangul takes up the first 60 % of the usual Chinese range, which longer Chinese text leaves.
+    if "cp949" in asian and len(set(_PAIR.findall(sample))) >= 12:
+        return "cp949"
+    if len(asian) == 1:
+        return asian[0]
+    if asian:
+        raise FileError(path, f"its text encoding cannot be told. {_SAVE_AS_UTF8}")
     matches = list(from_bytes(sample, cp_isolation=_CODE_PAGES))
     scores = [(match.chaos, match.coherence) for match in matches[:2]]
     if not matches or scores[:1] == scores[1:]:
         raise FileError(path, f"its text encoding cannot be told. {_SAVE_AS_UTF8}")
     return matches[0].encoding
+
+
+def _mostly(usual: re.Pattern[bytes], sample: bytes) -> bool:
+    pairs = _PAIR.findall(sample + b" ")
+    return sum(1 for pair in pairs if usual.fullmatch(pair)) >= 0.9 * len(pairs)
 
 
 def read_lines(path: Path, encoding: str) -> Iterator[str]:

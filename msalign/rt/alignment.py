@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from pathlib import Path
 from typing import Literal
 
 import numpy as np
@@ -12,7 +13,7 @@ from msalign._checks import check_finite, check_positive, frozen, listing
 from msalign._tasks import Progress
 from msalign.data import SampleSheet
 from msalign.data.result import Origin
-from msalign.errors import InputError
+from msalign.errors import FileError, InputError
 from msalign.io.files import PathLike, file_of
 from msalign.io.runs import TimeUnit
 from msalign.io.samples import SheetSource, read_samples, select_samples
@@ -125,6 +126,9 @@ def open_cohort(
     sheet = None if samples is None else read_samples(samples)
     sources = named_sources(runs, sheet)
     if len(sources) < least:
+        for path in sources.values():
+            if isinstance(path, Path) and not path.exists():
+                raise FileError(path, "there is no such file or folder. Check the name.")
         given = f"only {listing(sources)} was" if sources else "none was"
         raise InputError(
             f"{'Two' if least > 1 else 'One'} or more runs are needed, and {given} given."

@@ -225,7 +225,7 @@ def _aligned_table(
     added = {"rt_aligned": times / unit_s}
     if mz := table.find(*MZ_COLUMNS):
         added["mz_aligned"] = table.numbers(mz) * factors
-    frame = source if isinstance(source, pd.DataFrame) else table.frame
+    frame = source if isinstance(source, pd.DataFrame) else table.with_points()
     if taken := [name for name in added if name in frame.columns]:
         raise table.error(f"it already has {listing(taken)}. Rename or remove that first.")
     return frame.assign(**added)

@@ -52,3 +52,10 @@ def test_demo_runs_from_files_to_reports(command, tmp_path):
     verdicts = pd.read_csv(tmp_path / "align/quality.csv", index_col="run")["verdict"]
     assert verdicts.pop("blank") == "unknown"
     assert set(verdicts) == {"good"}
+
+
+def test_slips_in_paths_are_named(files, tmp_path, command):
+    assert "no such file or folder" in command("assess", tmp_path / "mzml", "-o", tmp_path).output
+    assert (
+        "must be a folder" in command("align", *files, "--cache", files[0], "-o", tmp_path).output
+    )

@@ -173,3 +173,45 @@ def test_written_text_is_read_back(tmp_path_factory, rows):
     write_csv(pd.DataFrame(rows, columns=["x", "y"]), path)
     expected = [[cell.strip() for cell in row] for row in rows if "".join(row).strip()]
     assert read_table(path).frame.to_numpy().tolist() == expected
+
+
+@pytest.mark.parametrize(
+    ("encoding", "words"),
+    [
+        ("gbk", "对照组 治疗组 样品一"),
+        ("cp950", "對照組 治療組 樣品一"),
+        ("cp932", "対照群 サンプル 治療群"),
+        ("cp932", "サンプル テスト"),
+        ("cp949", "대조군 실험군 첫번째 두번째 시료 공백"),
+        ("cp1251", "Контроль Опытная проба"),
+        ("cp1252", "Größe Müller café"),
+    ],
+)
+def test_a_few_words_in_a_code_page_are_read(tmp_path, encoding, words):
+    (tmp_path / "t.csv").write_bytes("\n".join(["group", *words.split()]).encode(encoding))
+    assert read_table(tmp_path / "t.csv").frame["group"].tolist() == words.split()
+
+
+@pytest.mark.parametrize(("encoding", "word"), [("gbk", "空白"), ("cp949", "대조군")])
+def test_text_that_fits_two_code_pages_is_refused(tmp_path, encoding, word):
+    (tmp_path / "t.csv").write_bytes(f"sample,group\na,{word}\n".encode(encoding))
+    with pytest.raises(FileError, match="encoding cannot be told"):
+        read_table(tmp_path / "t.csv")
+
+
+def test_points_that_may_mark_thousands_are_refused(tmp_path):
+    path = tmp_path / "t.txt"
+    path.write_text("name\tarea\na\t970\nb\t2.686\nc\t1.200\nd\t31.075\n", "utf-16")
+    with pytest.raises(FileError, match="ambiguous"):
+        read_table(path).numbers("area")
+    path.write_text("name\tarea\na\t970.000\nb\t2.686\nc\t1.200\nd\t31.075\n")
+    assert read_table(path).numbers("area").tolist() == [970, 2.686, 1.2, 31.075]
+
+
+def test_a_table_cut_within_a_line_is_called_truncated(tmp_path):
+    path, text = tmp_path / "t.csv", "a,b,c\n" + "x,1,2\n" * 20 + "y,3"
+    path.write_text(text)
+    with pytest.raises(FileError, match="truncated: line 22 stops after 2 of 3"):
+        read_table(path)
+    path.write_text(text + "\n")
+    assert len(read_table(path)) == 21

@@ -99,3 +99,9 @@ def test_minutes_are_not_taken_for_seconds():
 def test_rows_of_an_unknown_run_are_not_passed_through():
     with pytest.raises(InputError, match="no warp for 'z'"):
         apply_warps({"b": WARP}, pd.DataFrame({"run": ["b", "z"], "rt": [100, 200]}))
+
+
+def test_an_aligned_table_has_one_decimal_mark(tmp_path):
+    (tmp_path / "t.csv").write_text("name;rt;area\n001, a;10,5;1.234,5\n")
+    aligned = Warp([0, 100], [1, 101]).apply(tmp_path / "t.csv")
+    assert aligned.iloc[0].tolist() == ["001, a", "10.5", "1234.5", 11.5]
