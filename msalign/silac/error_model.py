@@ -1,13 +1,14 @@
 """The size and shape of peptide errors, learnt from all proteins at once."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy.special import beta, logsumexp, stdtrit
 
 from msalign._arrays import Floats, Ints
 from msalign._kernels.location import t_likelihood
-from msalign._tasks import checkpoint
+from msalign._tasks import checkpoint, spread
 from msalign.silac.likelihood import grids_around
 from msalign.silac.moderation import LEAST_REPEATED, spread_of_all
 from msalign.silac.ratios import Ratios
@@ -15,6 +16,7 @@ from msalign.silac.ratios import Ratios
 _NODES, _NODE_WEIGHTS = np.polynomial.hermite_e.hermegauss(5)
 _FITTED_PROTEINS, _FITTED_PEPTIDES = 2000, 24
 _LEAST_SCALE = 1e-4
+_STEP = 2.0**-26
 _SIDES = np.array([-1.0, 1.0])
 
 
@@ -147,9 +149,15 @@ def fit_errors(ratios: Ratios) -> tuple[ErrorModel, list[str]]:
         penalty = (((x - guess) / prior_sd) ** 2).sum() / 2
         return float(penalty - logsumexp(logs + steps, axis=1).sum()) / len(values)
 
-    fit = minimize(
-        loss, guess, method="SLSQP", bounds=np.column_stack([low, high]), options={"ftol": 1e-7}
-    )
+    latest = lru_cache(1)(lambda *x: loss(np.array(x)))
+
+    def slopes(x: Floats) -> Floats:
+        """Forward differences, as SciPy would take them, but on all threads."""
+        moves = np.where(x + _STEP > high, -_STEP, _STEP)
+        return (np.array(spread(loss, list(x + np.diag(moves)))) - latest(*x)) / (x + moves - x)
+
+    limits = {"bounds": np.column_stack([low, high]), "options": {"ftol": 1e-7}}
+    fit = minimize(lambda x: latest(*x), guess, method="SLSQP", jac=slopes, **limits)
     return model(fit.x), [] if fit.success else [
         f"The error model did not converge ({fit.message})."
     ]

@@ -1,6 +1,7 @@
 """One sample's protein table, by any of the methods."""
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -74,13 +75,14 @@ def _robust(
     threads: int | None,
     progress: Progress | None,
 ) -> Estimates:
-    errors, notes = run_task(lambda: fit_errors(ratios), "Learning the errors", progress)
+    run = partial(run_task, progress=progress, threads=threads)
+    errors, notes = run(lambda: fit_errors(ratios), "Learning the errors")
     losses, sensitivity = {}, None
     if rows["ratio"].isna().any():
-        fit = run_task(lambda: fit_censored(rows, ratios, errors), "Fitting proteins", progress)
+        fit = run(lambda: fit_censored(rows, ratios, errors), "Fitting proteins")
         table, curves, losses = fit.table, fit.likelihoods, fit.curves
     else:
-        curves = run_task(lambda: protein_likelihoods(ratios, errors), "Fitting proteins", progress)
+        curves = run(lambda: protein_likelihoods(ratios, errors), "Fitting proteins")
         table = curves.summary().assign(model="robust", status="ok")
     if cases is not None:
         cases = cases[cases["protein"].isin(ratios.names)]
@@ -91,7 +93,7 @@ def _robust(
         for protein, reason in fits.failures.items():
             table.loc[protein, "status"] = f"fell back: {reason}"
         curves, sensitivity = curves.updated(fits.likelihoods), fits.sensitivity
-    table, p0 = with_rates(table, curves, errors)
+    table, p0 = run(lambda: with_rates(table, curves, errors), "Fitting proteins")
     return Estimates(table, p0, notes, curves, errors, losses=losses, sensitivity=sensitivity)
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from msalign._arrays import Floats
+from msalign._tasks import spread
 from msalign.fdr.local import tail_rates
 
 _NULL_PRIOR = 10.0  # Imaginary null proteins, so that few data lean towards no change.
@@ -68,13 +69,19 @@ class Likelihoods:
         logs, areas = self._normalised()
         sizes = smallest * 1.5 ** np.arange(np.ceil(np.log(max(16 / smallest, 2)) / np.log(1.5)))
         middles = (self.grids[:, 1:] + self.grids[:, :-1]) / 2
-        evidence = [np.exp(logs[np.arange(len(logs)), np.argmin(np.abs(self.grids), axis=1)])]
-        for centre in np.append(sizes, -sizes):
+        steps = np.diff(self.grids, axis=1) ** 2 / 4
+
+        def evidence(centre: float) -> Floats:
             # A step of the grid wider than the normal must not fall between its tails.
-            sd = np.hypot(_EFFECT_WIDTH * centre, np.diff(self.grids, axis=1) / 2)
-            density = np.exp(-0.5 * ((middles - centre) / sd) ** 2) / (np.sqrt(2 * np.pi) * sd)
-            evidence.append((areas * density).sum(axis=1) + 1e-300)
-        matrix = np.column_stack(evidence)
+            variance = (_EFFECT_WIDTH * centre) ** 2 + steps
+            density = np.exp(-0.5 * (middles - centre) ** 2 / variance) / np.sqrt(
+                2 * np.pi * variance
+            )
+            total: Floats = (areas * density).sum(axis=1) + 1e-300
+            return total
+
+        null = np.exp(logs[np.arange(len(logs)), np.argmin(np.abs(self.grids), axis=1)])
+        matrix = np.column_stack([null, *spread(evidence, [*sizes, *-sizes])])
         weights = np.append(0.9, np.full(2 * len(sizes), 0.05 / len(sizes)))
         for _ in range(2000):
             counts = weights * (matrix.T @ (1 / (matrix @ weights)))

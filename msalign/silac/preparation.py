@@ -18,7 +18,7 @@ from msalign.io.sources import named_sources
 from msalign.rt.cohort import Cohort
 from msalign.silac.extraction import extract_pairs
 from msalign.silac.reading import Peptides, Reading, read_peptides
-from msalign.silac.replicates import suspected_swaps
+from msalign.silac.replicates import copied_replicates, suspected_swaps
 from msalign.silac.scans import paired, reliable, summarise
 
 Source: TypeAlias = PathLike | pd.DataFrame | Run
@@ -103,10 +103,17 @@ def prepare(
             "The reliability filter dropped outlying peptides, so the rest agree too well and the "
             "p-values are too small. It is meant for scans; the method 'robust' needs no filter."
         )
+    if copies := copied_replicates(rows):
+        warnings.append(
+            f"{listing(copies)} hold the same ratios. A copy is no replicate, and makes the "
+            "p-values far too small: give each table once."
+        )
     if suspects := suspected_swaps(rows):
         if automatic and settings.peptides is None:
             turned = prepare(sources, replace(settings, swap=tuple(suspects)), threads, progress)
-            turned.found.notes.append(f"The labels of {listing(suspects)} were taken as swapped.")
+            note = f"The labels of {listing(suspects)} were taken as swapped."
+            turned.found.notes.append(note)
+            turned.warnings.append(note)
             return turned
         warnings.append(
             f"The ratios of {listing(suspects)} run against those of the first replicate. If their "

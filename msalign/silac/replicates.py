@@ -1,5 +1,6 @@
 """From each replicate's protein table to one."""
 
+from collections import Counter
 from collections.abc import Mapping
 
 import numpy as np
@@ -87,3 +88,11 @@ def suspected_swaps(rows: pd.DataFrame) -> list[str]:
         if r < -0.15 and r * np.sqrt(len(both)) < -3:
             suspects.append(name)
     return suspects
+
+
+def copied_replicates(rows: pd.DataFrame) -> list[str]:
+    """The replicates whose ratios are exactly those of another."""
+    grouped = rows.dropna(subset="ratio").groupby("replicate", sort=False)["ratio"]
+    ratios = {name: np.sort(own).tobytes() for name, own in grouped if own.nunique() > 1}
+    counts = Counter(ratios.values())
+    return [name for name, own in ratios.items() if counts[own] > 1]

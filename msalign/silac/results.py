@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
+from msalign._checks import check_share
 from msalign.data.result import Analysis
 from msalign.fdr.local import LocalFdr
 from msalign.silac.censored import LossCurve
@@ -70,6 +71,7 @@ class Proteins(Analysis):
 
     def calls(self, q_value: float = 0.05) -> pd.Series:
         """For each protein, whether it differs at this false discovery rate."""
+        check_share(q_value, "q_value", whole=True)
         return self.proteins.set_index("protein")["q_value"] <= q_value
 
     def to_frame(self) -> pd.DataFrame:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from msalign._arrays import Floats
-from msalign._tasks import chunks
+from msalign._tasks import chunks, spread
 from msalign.silac.error_model import ErrorModel
 from msalign.silac.likelihood import Likelihoods, grids_around
 from msalign.silac.ratios import Ratios
@@ -24,10 +24,13 @@ def protein_likelihoods(
     widths = ratios.total(scales**-2.0) ** -0.5
     reach = 3 * np.abs(centres) + (grouped.max() - grouped.min()).to_numpy() + 300 * widths
     grids = grids_around(centres, widths, reach, 200, zero=True)
-    means, values = ratios.means, np.empty_like(grids)
-    for part in chunks(len(grids), 500):
+    means = ratios.means
+
+    def block(part: slice) -> Floats:
         groups = ratios.groups[part.start : part.stop + 1]
-        values[part] = errors.log_likelihoods(means, scales, groups, grids[part])
+        return errors.log_likelihoods(means, scales, groups, grids[part])
+
+    values = np.concatenate(spread(block, list(chunks(len(grids), 250))))
     return Likelihoods(ratios.names, grids, _CONFIDENCE * values)
 
 

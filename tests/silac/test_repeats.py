@@ -48,3 +48,8 @@ def test_repeats_of_single_peptides_allow_for_the_peptides_own_error():
     result = msalign.quantify_proteins(table)
     assert (result.proteins["model"] == "bivariate").mean() > 0.9
     assert (result.proteins["p_value"] <= 0.05).mean() < 0.08
+
+
+def test_a_table_given_twice_draws_a_warning():
+    table = msalign.simulate.silac_peptides(40)[0]
+    assert "same ratios" in msalign.quantify_proteins([table, table], sweeps=20).warnings[0]
