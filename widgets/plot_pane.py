@@ -7,6 +7,8 @@ from typing import Any
 from ipympl.backend_nbagg import Canvas, FigureManager
 from matplotlib.figure import Figure
 
+from msalign.plots.fonts import add_fallbacks
+
 _SIZE_INCHES = 6.7, 3.9
 
 
@@ -27,6 +29,7 @@ class PlotPane(Canvas):
         self.figure.clear()
         try:
             draw(self.figure)
+            add_fallbacks(self.figure)
         finally:
             self.toolbar.update()  # Forget the zoom history of the plot before.
             self._force_full = True

@@ -1,7 +1,7 @@
 """What relating genes to proteins returns."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -33,6 +33,8 @@ class Integration(Analysis):
         Every sample name of both tables, and whether it was matched.
     enrichment, agreement
         For the significant pairs, or else the first. None without gene sets.
+    symbols
+        For "genes" and "proteins": each feature's gene symbol if the table has them, or its name.
     """
 
     pairs: pd.DataFrame
@@ -44,6 +46,7 @@ class Integration(Analysis):
     agreement: pd.DataFrame | None
     notes: tuple[str, ...]
     blocks: Mapping[str, Block]
+    symbols: Mapping[str, pd.Series] = field(default_factory=dict)
 
     _COMMAND = _REPORT = "integrate"
     _PLOT = "paired_scores"

@@ -163,6 +163,7 @@ def integrate(
         agreement=agreed,
         notes=tuple(notes),
         blocks=blocks,
+        symbols=dict(zip(KINDS, data.symbols, strict=True)),
         origin=Origin(options, tuple(filter(None, inputs))),
     )
 

@@ -54,7 +54,9 @@ def top_loadings(
     ax.errorbar(
         top[column], rows, xerr=2 * top[f"se_{pair}"], fmt="none", ecolor=INK, linewidth=0.7
     )
-    ax.set_yticks(rows, [literal(name, 24) for name in top["feature"]], fontsize=8)
+    symbols = result.symbols.get(kind, {})
+    names = [symbols.get(name) or name for name in top["feature"]]
+    ax.set_yticks(rows, [literal(name, 24) for name in names], fontsize=8)
     return ax
 
 

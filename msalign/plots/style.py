@@ -1,5 +1,6 @@
 """Colours, axes and legends that all plots share."""
 
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import combinations
 
@@ -61,6 +62,8 @@ def legend(ax: Axes, entries: Mapping[str, Artist], *, outside: bool = True) -> 
     box = ax.legend(
         [entries[names[k]] for k in shown],
         ["" for _ in shown],
+        title=f"{len(shown)} of {len(names)}" if len(shown) < len(names) else None,
+        title_fontsize=8.5,
         frameon=False,
         fontsize=8.5,
         loc="upper left" if outside else "best",
@@ -97,12 +100,25 @@ def some(frame: pd.DataFrame, most: int = 4000) -> pd.DataFrame:
 def pair_grid(ax: Axes, names: list[str], prefix: str = "") -> Iterator[tuple[str, str, Axes]]:
     """Fill the axes with a lower triangle of small ones, and yield each with its two names."""
     ax.set_axis_off()
-    size = 1 / (len(names) - 1)
+    size, short = 1 / (len(names) - 1), _telling_parts(names, 12)
     for (column, x), (row, y) in combinations(enumerate(names), 2):
         box = (column * size + 0.07, 1 - row * size + 0.1 * size, 0.86 * size - 0.02, 0.82 * size)
         last_row, first_column = row == len(names) - 1, column == 0
-        labels = (prefix + literal(x, 16)) * last_row, literal(y, 12) * first_column
+        labels = (prefix + literal(short[x], 16)) * last_row, literal(short[y], 12) * first_column
         cell = axes(ax.inset_axes(box), *labels)
         cell.locator_params(nbins=3)
         cell.tick_params(labelbottom=last_row, labelleft=first_column)
         yield x, y, cell
+
+
+def _telling_parts(names: list[str], room: int) -> dict[str, str]:
+    """Names that are too long, without the words that all of them start or end with."""
+    words = [re.split(r"(?<=[\W_])", str(name)) for name in names]
+    for end in (-1, 0):
+        while (
+            max(len("".join(own)) for own in words) > room
+            and min(map(len, words)) > 1
+            and len({own[end] for own in words}) == 1
+        ):
+            words = [own[:-1] if end else own[1:] for own in words]
+    return {name: "".join(own).rstrip(" _.") for name, own in zip(names, words, strict=True)}

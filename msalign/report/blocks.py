@@ -62,6 +62,8 @@ class Picture:
         """The image in base64."""
         from matplotlib.figure import Figure
 
+        from msalign.plots.fonts import add_fallbacks
+
         checkpoint()
         figure = Figure(figsize=(10, self.height), layout="constrained")
         count = len(self.drawings)
@@ -73,6 +75,7 @@ class Picture:
             draw(ax=ax)
             if self.stacked:
                 ax.label_outer()
+        add_fallbacks(figure)
         image = io.BytesIO()
         figure.savefig(image, format="png", dpi=120, metadata={"Software": None})
         return base64.b64encode(image.getvalue()).decode()
