@@ -4,6 +4,10 @@ from libc.stdint cimport int32_t, int64_t
 
 include "inflate.pxi"
 
+cdef extern from "Python.h":
+    int PyByteArray_Resize(object, Py_ssize_t) except -1
+    char* PyByteArray_AS_STRING(object)
+
 # Columns of an array's description.
 cdef enum:
     BEGIN, END, COUNT, WIDTH, INTEGER, DEFLATED
@@ -56,6 +60,16 @@ def decode(
             elif wanted:
                 _widen(numbers, arrays[k, COUNT], arrays[k, WIDTH], arrays[k, INTEGER], &out[done])
             done += arrays[k, COUNT]
+
+
+def extend(bytearray buffer, const uint8_t[::1] data):
+    """buffer += data, without the lock while the system supplies the new pages."""
+    cdef Py_ssize_t used = len(buffer)
+    PyByteArray_Resize(buffer, used + data.shape[0])
+    cdef char* target = PyByteArray_AS_STRING(buffer) + used
+    if data.shape[0]:
+        with nogil:
+            memcpy(target, &data[0], data.shape[0])
 
 
 cdef Py_ssize_t _base64(const uint8_t* text, Py_ssize_t size, uint8_t* out) noexcept nogil:

@@ -37,6 +37,7 @@ def cut(
     A row of `records` is (begin, end, stencil, first slot), of `slots` (begin, end), and of
     `stencils` (begin in `text`, end, number of slots). In `text` a zero byte stands for each slot.
     `stencils` has as many rows as `records`. Elements that hold anything unusual are passed over.
+    A record includes the white space after it.
 
     Returns the numbers of records and stencils, and how many bytes are dealt with. The last is -1
     at a DOCTYPE, which could change what any element means.
@@ -93,11 +94,26 @@ def cut(
                 stencils[k, 0], stencils[k, 1] = text_mark, c.text_used
                 stencils[k, 2] = c.slots_used - slot_mark
                 n_stencils += 1
+            while c.at < c.size and c.data[c.at] in b" \t\r\n":
+                c.at += 1
             records[n_records, 0], records[n_records, 1] = begin, c.at
             records[n_records, 2], records[n_records, 3] = k, slot_mark
             n_records += 1
             begin = c.at
     return n_records, n_stencils, begin
+
+
+def counts(const unsigned char[::1] data, const int64_t[:, :] spans, int64_t[::1] out):
+    """The whole number in each slot, or -1 unless it is plain digits without a leading zero."""
+    cdef Py_ssize_t k, p, begin, size
+    for k in range(spans.shape[0]):  # Too short a job to give up the lock for.
+        begin, size = spans[k, 0], spans[k, 1] - spans[k, 0]
+        out[k] = 0 if size == 1 or (1 < size < 12 and data[begin] != c'0') else -1
+        for p in range(begin, begin + size):
+            if out[k] < 0 or not c'0' <= data[p] <= c'9':
+                out[k] = -1
+                break
+            out[k] = 10 * out[k] + data[p] - c'0'
 
 
 cdef Outcome _element(Cutter* c) noexcept nogil:

@@ -18,7 +18,7 @@ from msalign.errors import FileError, InputError
 
 PathLike = str | os.PathLike[str]
 
-CHUNK_BYTES = 1 << 19
+CHUNK_BYTES = 1 << 20
 COPY_AGAIN = "Copy or export it again."
 CONVERT = "Convert it to mzML, for example with ProteoWizard's msconvert."
 

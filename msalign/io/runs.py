@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from msalign._checks import check_choice
+from msalign._kernels.packed import extend
 from msalign.data.run import POLARITIES, Run, repaired
 from msalign.errors import FileError, InputError
 from msalign.io.files import PathLike, as_path
@@ -96,8 +97,9 @@ def _collect(reading: Reading, polarity: str | None, name: str) -> Run:
     sizes, facts = [np.zeros(1, np.int64)], [np.empty((0, 5))]
     with np.errstate(over="ignore", invalid="ignore"):
         for batch in _usable_scans(reading, polarity):
-            mz_bytes += np.ascontiguousarray(batch.mz, np.float64).data
-            intensity_bytes += np.ascontiguousarray(batch.intensity, np.float32).data
+            extend(mz_bytes, np.ascontiguousarray(batch.mz, np.float64).view(np.uint8))
+            singles = np.ascontiguousarray(batch.intensity, np.float32)
+            extend(intensity_bytes, singles.view(np.uint8))
             sizes.append(batch.sizes)
             facts.append(batch.facts)
     offsets = np.cumsum(np.concatenate(sizes))

@@ -109,11 +109,11 @@ def _pieces(
     data: bytes, used: int, records: Ints, slots: Ints, layouts: list[Layout], level: int
 ) -> Iterator[bytes | Batch]:
     begin, end, kind, first = records.T
-    levels = np.array([layout.level for layout in layouts], float)[kind]
+    levels = np.array([layout.level for layout in layouts])[kind]
     where = np.array([layout.level_slot for layout in layouts], float)[kind] + first
     stated = ~np.isnan(where)
-    levels[stated] = _numbers(data, slots[where[stated].astype(int)])
-    gone = (levels != level) & (levels >= 1) & (levels % 1 == 0)
+    levels[stated] = _counts(data, slots[where[stated].astype(int)])
+    gone = (levels != level) & (levels >= 1)
     readable = np.array([bool(layout.slots) for layout in layouts])[kind]
     rows = np.flatnonzero((levels == level) & readable)
     batch = None
@@ -128,9 +128,8 @@ def _pieces(
         gone[rows[sound]] = True
         batch, rows = batch.select(sound), rows[sound]
 
-    # What lies between the records that are gone is mostly white space, and the rest is text.
-    starts, stops = [begin[0], *end[gone].tolist()], [*begin[gone].tolist(), used]
-    texts = [(a, b) for a, b in zip(starts, stops, strict=True) if data[a:b].strip(b" \t\r\n")]
+    starts, stops = np.append(begin[0], end[gone]), np.append(begin[gone], used)
+    texts = np.column_stack([starts, stops])[starts < stops].tolist()
     before = np.searchsorted(begin[rows], [*(a for a, _ in texts), used]).tolist()
     for (low, high), (a, b) in zip(pairwise([0, *before]), [*texts, (0, 0)], strict=True):
         if batch is not None and high > low:
@@ -141,8 +140,7 @@ def _pieces(
 
 def _batch(data: bytes, spans: Ints, codings: Ints, facts: Floats) -> tuple[Batch, Bools]:
     """Spectra by the spans of their `Layout.slots`, and which of them are as they state."""
-    times = _numbers(data, spans[:, 1]) * facts[:, 0]
-    sizes = np.array([_count(data[a:b]) for a, b in spans[:, 2].tolist()], np.int64)
+    times, sizes = _numbers(data, spans[:, 1]) * facts[:, 0], _counts(data, spans[:, 2])
     lengths = (spans[:, 3:, 1] - spans[:, 3:, 0]).min(axis=1)
     # A stated size is checked before any memory is set aside for it.
     sound = (sizes >= 0) & (8 * sizes <= np.minimum(_MOST_PACKING * lengths, LARGEST_ARRAY_BYTES))
@@ -168,11 +166,12 @@ def _batch(data: bytes, spans: Ints, codings: Ints, facts: Floats) -> tuple[Batc
 def _numbers(data: bytes, spans: Ints) -> Floats:
     """The numbers in some slots. If one is not a number, all are left to the parser."""
     try:
-        return np.nan_to_num([float(data[a:b]) for a, b in spans.tolist()], True, nan, nan, nan)
+        return np.array([float(data[a:b]) for a, b in spans.tolist()])
     except ValueError:
         return np.full(len(spans), nan)
 
 
-def _count(text: bytes) -> int:
-    plain = text.isdigit() and len(text) < 12 and (text == b"0" or not text.startswith(b"0"))
-    return int(text) if plain else -1
+def _counts(data: bytes, spans: Ints) -> Ints:
+    found = np.empty(len(spans), np.int64)
+    stencils.counts(data, spans, found)
+    return found

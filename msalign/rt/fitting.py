@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import bdtrc
 
 from msalign._arrays import Bools, Floats, Ints
-from msalign._tasks import spread
+from msalign._tasks import checkpoint
 from msalign.data import Run
 from msalign.rt.coarse import CoarseAligner
 from msalign.rt.matching import Candidates
@@ -59,13 +59,11 @@ class Fitter:
         smoother = ShiftSmoother(run.times[0], run.times[-1], self._template.survey.width_s)
         usable = ~self._hidden_ions[pairs.a]
         usable &= np.abs(pairs.rt - pairs.rt_reference) <= self._max_shift_s
-        guides = self._coarse.shifts(run, pairs.mz_shift_ppm, smoother)
-
-        def without(fold: int) -> list[Floats]:
-            refined = self._refine(pairs, usable & (pairs.fold != fold), guides[fold], smoother)
-            return [np.zeros_like(guides[fold]), guides[fold], *refined]
-
-        tried = spread(without, range(len(guides)))
+        tried = []
+        for left_out, coarse in enumerate(self._coarse.shifts(run, pairs.mz_shift_ppm, smoother)):
+            checkpoint()
+            refined = self._refine(pairs, usable & (pairs.fold != left_out), coarse, smoother)
+            tried.append([np.zeros_like(coarse), coarse, *refined])
         shifts = np.clip(np.swapaxes(tried, 0, 1), -self._max_shift_s, self._max_shift_s)
         curves = smoother.increasing(shifts)
 
