@@ -1,4 +1,4 @@
-"""Compiled loops. They check nothing: callers pass valid, contiguous arrays."""
+"""Compiled loops. They trust their callers to pass valid, contiguous arrays."""
 
 import os
 

@@ -3,6 +3,7 @@
 from libc.math cimport fabs, floor
 from libc.stdint cimport int32_t, int64_t
 
+include "search.pxi"
 include "stop.pxi"
 
 cdef enum:
@@ -39,9 +40,11 @@ def cluster(
                     centre[axis] = points[seed, axis]
                 for _round in range(MOST_ROUNDS):
                     size, home = 0, <Py_ssize_t>floor(centre[0])
-                    c = _first_cell(cells, home - 1)
+                    c = _first_from(&cells[0], 1, 0, cells.shape[0], <int64_t>(home - 1))
                     while c < cells.shape[0] and cells[c] <= home + 1:
-                        i = _first_time(points, starts[c], starts[c + 1], centre[1] - 1)
+                        i = _first_from(
+                            &points[0, 1], points.shape[1], starts[c], starts[c + 1], centre[1] - 1
+                        )
                         while i < starts[c + 1] and points[i, 1] <= centre[1] + 1:
                             if labels[i] < 0 and fabs(points[i, 0] - centre[0]) <= 1:
                                 distance, s = 0, samples[i]
@@ -74,27 +77,3 @@ def cluster(
                     labels[members[i]] = count
                 count += 1
     return count
-
-
-cdef inline Py_ssize_t _first_cell(const int64_t[::1] cells, int64_t cell) noexcept nogil:
-    cdef Py_ssize_t low = 0, high = cells.shape[0], middle
-    while low < high:
-        middle = (low + high) // 2
-        if cells[middle] < cell:
-            low = middle + 1
-        else:
-            high = middle
-    return low
-
-
-cdef inline Py_ssize_t _first_time(
-    const double[:, ::1] points, Py_ssize_t low, Py_ssize_t high, double time
-) noexcept nogil:
-    cdef Py_ssize_t middle
-    while low < high:
-        middle = (low + high) // 2
-        if points[middle, 1] < time:
-            low = middle + 1
-        else:
-            high = middle
-    return low

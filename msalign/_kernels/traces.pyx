@@ -3,6 +3,7 @@
 from libc.math cimport fabs
 from libc.stdint cimport int32_t, int64_t
 
+include "search.pxi"
 include "stop.pxi"
 
 # Columns of an open trace.
@@ -193,7 +194,7 @@ def extract(
         for t in range(low.shape[0]):
             for k in range(starts[t], starts[t + 1]):
                 scan = first_scan[t] + k - starts[t]
-                a = _first_from(points, offsets[scan], offsets[scan + 1], low[t])
+                a = _first_from(points, 1, offsets[scan], offsets[scan + 1], low[t])
                 out[k] = 0
                 while a < offsets[scan + 1] and mz[a] <= high[t]:
                     out[k] += intensity[a]
@@ -236,18 +237,5 @@ def moves(
 cdef inline double _distance(
     const double* mz, Py_ssize_t begin, Py_ssize_t end, double value
 ) noexcept nogil:
-    cdef Py_ssize_t above = _first_from(mz, begin, end, value)
+    cdef Py_ssize_t above = _first_from(mz, 1, begin, end, value)
     return min(fabs(mz[min(above, end - 1)] - value), fabs(mz[max(above - 1, begin)] - value))
-
-
-cdef inline Py_ssize_t _first_from(
-    const double* mz, Py_ssize_t begin, Py_ssize_t end, double value
-) noexcept nogil:
-    cdef Py_ssize_t middle
-    while begin < end:
-        middle = (begin + end) // 2
-        if mz[middle] < value:
-            begin = middle + 1
-        else:
-            end = middle
-    return begin

@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from msalign._checks import check_finite, check_positive, frozen, sealed
+from msalign.data.repair import repaired, unsorted_scans
 from msalign.errors import InputError
 
 POLARITIES = {"positive": 1, "negative": -1}
@@ -58,7 +59,7 @@ class Run:
         spans_all = self.offsets[0] == 0 and self.offsets[-1] == len(self.mz) == len(self.intensity)
         if not spans_all or (np.diff(self.offsets) < 0).any():
             raise InputError("offsets must rise from 0 to the length of mz and of intensity.")
-        if (np.diff(self.times) < 0).any() or len(_unsorted_scans(self.mz, self.offsets)):
+        if (np.diff(self.times) < 0).any() or len(unsorted_scans(self.mz, self.offsets)):
             raise InputError("Times and m/z values must be sorted. Run.from_scans sorts them.")
         if len(self.mz) and (self.mz.min() <= 0 or self.intensity.min() < 0):
             raise InputError(
@@ -93,8 +94,8 @@ class Run:
         with np.errstate(over="ignore"):
             intensity = np.concatenate([[], *(values for _, values in pairs)], dtype=np.float32)
         del pairs
-        labels = {"name": name, "centroided": centroided, "ms_level": ms_level, "source": source}
-        return repaired(times, offsets, mz, intensity, polarity, repairs or {}, cls, **labels)
+        mended = repaired(times, offsets, mz, intensity, polarity, repairs or {})
+        return cls(name=name, centroided=centroided, ms_level=ms_level, source=source, **mended)
 
     @classmethod
     def from_matrix(
@@ -169,67 +170,3 @@ class Run:
         values = np.zeros(len(self), np.float32)
         values[filled] = operation.reduceat(self.intensity, self.offsets[:-1][filled])
         return values
-
-
-def repaired(
-    times: NDArray[np.float64],
-    offsets: NDArray[np.int64],
-    mz: NDArray[np.float64],
-    intensity: NDArray[np.float32],
-    polarity: ArrayLike,
-    repairs: Mapping[str, int],
-    kind: type[Run] = Run,
-    **labels: Any,
-) -> Run:
-    """`Run.from_scans` for points that lie end to end. They are taken over and mended in place."""
-    order = np.argsort(times, kind="stable")
-    if late := int((np.diff(times) < 0).sum()):
-        parts = [slice(offsets[scan], offsets[scan + 1]) for scan in order]
-        mz = np.concatenate([mz[part] for part in parts])
-        intensity = np.concatenate([intensity[part] for part in parts])
-        offsets = np.append(0, np.cumsum(np.diff(offsets)[order]))
-    dropped = np.flatnonzero(~((mz > 0) & np.isfinite(mz) & np.isfinite(intensity)))
-    if len(dropped):
-        offsets = offsets - np.searchsorted(dropped, offsets)
-        mz, intensity = np.delete(mz, dropped), np.delete(intensity, dropped)
-    negative = np.flatnonzero(intensity < 0)
-    intensity[negative] = 0
-    unsorted = _unsorted_scans(mz, offsets)
-    if len(unsorted):
-        sizes = np.diff(offsets)[unsorted]
-        for group in np.split(unsorted, np.flatnonzero(np.diff(np.cumsum(sizes) // 50_000)) + 1):
-            _sort_scans(mz, intensity, offsets, group)
-    counts = {
-        **repairs,
-        "scans moved into time order": late,
-        "points dropped for m/z ≤ 0 or a missing value": len(dropped),
-        "negative intensities set to zero": len(negative),
-        "scans sorted by m/z": len(unsorted),
-    }
-    return kind(
-        times=times[order],
-        offsets=offsets,
-        mz=sealed(mz),
-        intensity=sealed(intensity),
-        polarity=np.broadcast_to(polarity, times.shape)[order],
-        repairs={what: count for what, count in counts.items() if count},
-        **labels,
-    )
-
-
-def _sort_scans(
-    mz: NDArray[np.float64],
-    intensity: NDArray[np.float32],
-    offsets: NDArray[np.int64],
-    scans: NDArray[np.intp],
-) -> None:
-    sizes = offsets[scans + 1] - offsets[scans]
-    points = np.arange(sizes.sum()) + np.repeat(offsets[scans + 1] - np.cumsum(sizes), sizes)
-    by_mz = points[np.lexsort((mz[points], np.repeat(scans, sizes)))]
-    mz[points], intensity[points] = mz[by_mz], intensity[by_mz]
-
-
-def _unsorted_scans(mz: NDArray[np.float64], offsets: NDArray[np.int64]) -> NDArray[np.intp]:
-    drops = np.flatnonzero(mz[1:] < mz[:-1]) + 1
-    scans = np.searchsorted(offsets, drops, side="right") - 1
-    return np.unique(scans[offsets[scans] != drops])

@@ -1,13 +1,11 @@
 """Opening files for reading and writing, with every failure turned into a `FileError`."""
 
-import hashlib
 import io
 import os
 import secrets
-import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from functools import lru_cache, partial
+from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO, cast
 
@@ -23,7 +21,6 @@ COPY_AGAIN = "Copy or export it again."
 CONVERT = "Convert it to mzML, for example with ProteoWizard's msconvert."
 
 _FREE_BYTES, _MOST_PACKING = 1 << 27, 400
-_SETTLED_S = 3.0
 _GZIP = b"\x1f\x8b"
 _ARCHIVES = {
     b"BZh91AY": "bzip2",
@@ -175,28 +172,6 @@ def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
     finally:
         with suppress(OSError):
             draft.unlink()
-
-
-def sha256(path: Path) -> str | None:
-    """The file's hash, or None if it cannot be read. It is remembered until the file changes."""
-    try:
-        s = path.stat()
-        # A file that was written just now could change again without its time stamp moving.
-        if time.time() - max(s.st_mtime, s.st_ctime) < _SETTLED_S:
-            return _hash.__wrapped__(path, ())
-        return _hash(path.absolute(), (s.st_dev, s.st_ino, s.st_size, s.st_mtime_ns, s.st_ctime_ns))
-    except OSError:
-        return None
-
-
-@lru_cache(4096)
-def _hash(path: Path, state: tuple[int, ...]) -> str:
-    digest = hashlib.sha256()
-    with path.open("rb") as stream:
-        while chunk := stream.read(1 << 22):
-            checkpoint()
-            digest.update(chunk)
-    return digest.hexdigest()
 
 
 def check_not_source(path: Path, source: Path | None) -> None:

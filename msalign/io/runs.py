@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 
 from msalign._checks import check_choice
 from msalign._kernels.packed import extend
-from msalign.data.run import POLARITIES, Run, repaired
+from msalign.data.repair import repaired
+from msalign.data.run import POLARITIES, Run
 from msalign.errors import FileError, InputError
 from msalign.io.files import PathLike, as_path
 from msalign.io.formats import detect_format, iter_batches, iter_scans
@@ -110,18 +111,16 @@ def _collect(reading: Reading, polarity: str | None, name: str) -> Run:
         reading.repairs[_CALIBRATION] += int((~keep).sum())
     stated = centroided[keep & ~np.isnan(centroided)]
     mz, intensity = np.frombuffer(mz_bytes, np.float64), np.frombuffer(intensity_bytes, np.float32)
-    labels: dict[str, Any] = {
-        "name": name,
-        "polarity": signs[keep].astype(np.int8),
-        "centroided": bool(stated.all()) if len(stated) else None,
-        "ms_level": reading.ms_level,
-        "source": reading.path.absolute(),
-        "repairs": dict(+reading.repairs),
-    }
     if not keep.all():
         kept = Batch(np.empty((len(keep), 0)), np.diff(offsets), mz, intensity).select(keep)
         mz, intensity, offsets = kept.mz, kept.intensity, np.append(0, np.cumsum(kept.sizes))
-    return repaired(times[keep], offsets, mz, intensity, **labels)
+    return Run(
+        name=name,
+        centroided=bool(stated.all()) if len(stated) else None,
+        ms_level=reading.ms_level or 1,
+        source=reading.path.absolute(),
+        **repaired(times[keep], offsets, mz, intensity, signs[keep], reading.repairs),
+    )
 
 
 def _unmarked_lock_mass(

@@ -12,7 +12,8 @@ from msalign._arrays import Floats
 from msalign._placement import placement
 from msalign._tasks import run_task, soon
 from msalign.errors import InputError
-from msalign.io.files import PathLike, file_of, sha256
+from msalign.io.files import PathLike, file_of
+from msalign.io.hashes import sha256
 from msalign.ions.survey import Survey
 from msalign.rt.cohort import Cohort
 from msalign.rt.fitting import Fitter

@@ -13,7 +13,7 @@ from msalign.data import Run
 from msalign.data.run import POLARITIES
 from msalign.errors import Cancelled, FileError, InputError, MsalignError
 from msalign.io.cache import cached, digest
-from msalign.io.files import sha256
+from msalign.io.hashes import sha256
 from msalign.io.runs import TimeUnit, read_run, run_name
 from msalign.io.sources import Source, natural_key
 from msalign.ions.survey import LEAST_SCANS, Survey, survey

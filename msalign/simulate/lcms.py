@@ -11,9 +11,9 @@ from msalign._arrays import Floats
 from msalign._checks import check_choice, check_positive
 from msalign._tasks import chunks
 from msalign.data import Run
+from msalign.ions.peaks import FWHM_PER_SD
 
 _ISOTOPE_DA = 1.00335
-_FWHM_PER_SD = 2.3548
 _DETECTION_LIMIT = 300.0
 _COARSE_CHANNELS = np.linspace(404, 1196, 100)
 _SCATTER_PPM = {"orbitrap": 1.0, "tof": 6.0, "unit": 50.0, "coarse": 0.0}
@@ -122,7 +122,7 @@ class Mixture:
         apex = np.repeat(rt + (drift(rt) if drift else 0) + rng.normal(0, jitter_s, count), 3)
         factor = np.asarray(amounts) * rng.lognormal(0, amount_cv, count)
         height = ions["height"].to_numpy() * np.repeat(factor, 3)
-        sd = ions["width_s"].to_numpy() / _FWHM_PER_SD
+        sd = ions["width_s"].to_numpy() / FWHM_PER_SD
         mz = ions["mz"].to_numpy() * (1 + 1e-6 * mz_shift_ppm)
         times = np.arange(scan_s / 2, self.duration_s, scan_s)
 

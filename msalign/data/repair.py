@@ -1,0 +1,70 @@
+"""Sorting the scans and points of a run, and dropping what cannot be used."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from msalign._checks import sealed
+
+
+def repaired(
+    times: NDArray[np.float64],
+    offsets: NDArray[np.int64],
+    mz: NDArray[np.float64],
+    intensity: NDArray[np.float32],
+    polarity: ArrayLike,
+    repairs: Mapping[str, int],
+) -> dict[str, Any]:
+    """These six fields of a `Run`, mended. The points are taken over, and changed in place."""
+    order = np.argsort(times, kind="stable")
+    if late := int((np.diff(times) < 0).sum()):
+        parts = [slice(offsets[scan], offsets[scan + 1]) for scan in order]
+        mz = np.concatenate([mz[part] for part in parts])
+        intensity = np.concatenate([intensity[part] for part in parts])
+        offsets = np.append(0, np.cumsum(np.diff(offsets)[order]))
+    dropped = np.flatnonzero(~((mz > 0) & np.isfinite(mz) & np.isfinite(intensity)))
+    if len(dropped):
+        offsets = offsets - np.searchsorted(dropped, offsets)
+        mz, intensity = np.delete(mz, dropped), np.delete(intensity, dropped)
+    negative = np.flatnonzero(intensity < 0)
+    intensity[negative] = 0
+    unsorted = unsorted_scans(mz, offsets)
+    if len(unsorted):
+        sizes = np.diff(offsets)[unsorted]
+        for group in np.split(unsorted, np.flatnonzero(np.diff(np.cumsum(sizes) // 50_000)) + 1):
+            _sort_scans(mz, intensity, offsets, group)
+    counts = {
+        **repairs,
+        "scans moved into time order": late,
+        "points dropped for m/z ≤ 0 or a missing value": len(dropped),
+        "negative intensities set to zero": len(negative),
+        "scans sorted by m/z": len(unsorted),
+    }
+    return {
+        "times": times[order],
+        "offsets": offsets,
+        "mz": sealed(mz),
+        "intensity": sealed(intensity),
+        "polarity": np.broadcast_to(polarity, times.shape)[order],
+        "repairs": {what: count for what, count in counts.items() if count},
+    }
+
+
+def _sort_scans(
+    mz: NDArray[np.float64],
+    intensity: NDArray[np.float32],
+    offsets: NDArray[np.int64],
+    scans: NDArray[np.intp],
+) -> None:
+    sizes = offsets[scans + 1] - offsets[scans]
+    points = np.arange(sizes.sum()) + np.repeat(offsets[scans + 1] - np.cumsum(sizes), sizes)
+    by_mz = points[np.lexsort((mz[points], np.repeat(scans, sizes)))]
+    mz[points], intensity[points] = mz[by_mz], intensity[by_mz]
+
+
+def unsorted_scans(mz: NDArray[np.float64], offsets: NDArray[np.int64]) -> NDArray[np.intp]:
+    drops = np.flatnonzero(mz[1:] < mz[:-1]) + 1
+    scans = np.searchsorted(offsets, drops, side="right") - 1
+    return np.unique(scans[offsets[scans] != drops])
