@@ -13,6 +13,7 @@ from msalign.data import Spectrum
 from msalign.data.result import Result
 from msalign.errors import InputError
 from msalign.features.detection import typical_width
+from msalign.spectra.isotopes import SPACING_DA, poisson_pattern
 from msalign.spectra.signals import baseline_of, blur
 
 BASELINE_WIDTHS = 5.0
@@ -71,7 +72,8 @@ def calibrate(spectrum: Spectrum, masses: ArrayLike, *, tolerance_ppm: float = 5
     """Fit the TOF calibration that puts the tallest peak near each known m/z onto it.
 
     The root of the true m/z is quadratic in the root of the observed one; linear for two masses,
-    and proportional for one.
+    and proportional for one. Where isotopes are resolved, give monoisotopic values: the first peak
+    of the tallest one's series is taken.
     """
     check_positive(tolerance_ppm, "tolerance_ppm")
     known = np.sort(frozen(np.atleast_1d(masses), "f8", "masses"))
@@ -94,7 +96,9 @@ def calibrate(spectrum: Spectrum, masses: ArrayLike, *, tolerance_ppm: float = 5
             top + np.argmax(np.append(above[top:] < 0, True)),
         )
         half = slice(min(half.start, top), half.stop)
-        observed.append(np.average(x[half], weights=above[half]))
+        centre = np.average(x[half], weights=above[half])
+        resolved = x[min(half.stop, len(x) - 1)] - x[half.start] < 0.8 * SPACING_DA
+        observed.append(_monoisotopic(centre, x, signal) if resolved else centre)
     if (np.diff(observed) <= 0).any():
         raise InputError("Two calibrants found the same peak. Drop one, or narrow the tolerance.")
     u, v = np.sqrt(observed), np.sqrt(known)
@@ -105,3 +109,13 @@ def calibrate(spectrum: Spectrum, masses: ArrayLike, *, tolerance_ppm: float = 5
     if (np.diff(fitted) <= 0).any():
         raise InputError("The calibrants give a curve that turns back. One of them is mismatched.")
     return MzWarp(roots**2, fitted, name=spectrum.name)
+
+
+def _monoisotopic(tallest: float, x: Floats, signal: Floats) -> float:
+    """The lowest start of a series for which the lighter isotopes are really there."""
+    pattern = poisson_pattern(tallest, 12)
+    heights = np.interp(tallest - SPACING_DA * np.arange(len(pattern)), x, signal)
+    for k in range(min(int(np.argmax(pattern)) + 1, len(pattern) - 1), 0, -1):
+        if (heights[: k + 1] >= 0.4 * heights[0] * pattern[k::-1] / pattern[k]).all():
+            return tallest - k * SPACING_DA
+    return tallest

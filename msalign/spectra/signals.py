@@ -78,7 +78,15 @@ def sample(y: Floats, positions: Floats) -> Floats:
 
 
 def moved(y: Floats, shifts: Floats, *, nearest: bool = False) -> Floats:
-    """Rows whose point u belongs at u - shift. `nearest` copies values, which keeps their noise."""
+    """Rows whose point u belongs at u - shift.
+
+    Interpolating averages noise. `nearest` copies it instead, and moves only the rows' common shape
+    by the fraction of a point that is left.
+    """
     index = np.arange(y.shape[-1], dtype=np.float64)
     sources = np.array([np.interp(index, index - shift, index) for shift in shifts])
-    return sample(y, np.rint(sources) if nearest else sources)
+    if not nearest:
+        return sample(y, sources)
+    left, slope = sources - np.rint(sources), np.gradient(sample(y, sources).mean(axis=0))
+    copied: Floats = sample(y, np.rint(sources)) + left * (slope - left / 2 * np.gradient(slope))
+    return copied

@@ -37,6 +37,7 @@ def stack_spectra(
     resolution: float | None = None,
     baseline: str = "snip",
     normalize: str = "none",
+    blanks: Sequence[str] = (),
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Stack:
@@ -107,7 +108,9 @@ def stack_spectra(
         progress=progress,
     )
     signals, baselines, clipped = map(np.array, zip(*parts, strict=True))
-    scales = _scales(signals, grid, normalize)[:, None]
+    scales, real = np.ones((len(signals), 1)), ~np.isin(list(spectra), blanks)
+    if real.any():
+        scales[real, 0] = _scales(signals[real], grid, normalize)
     return Stack(
         grid, spectra, signals / scales, baselines / scales, clipped, scales[:, 0], failures
     )

@@ -66,7 +66,8 @@ def _fit_cluster(
     x, mean = np.arange(y.shape[1]), y[basis].mean(axis=0)
     heights = np.maximum(np.interp(centres, x, mean), 1e-9 * np.abs(mean).max() + 1e-300)
     bumps = np.exp(-0.5 * ((x - centres[:, None]) * FWHM_PER_SD / width) ** 2)
-    if lognormal or len(centres) > 1:
+    # If no spectrum shows the top, the usual Gaussian is the only shape there is to go by.
+    if whole.any() and (lognormal or len(centres) > 1):
         heights, bumps = _parametric(mean, heights, centres, width, skewed=lognormal)
     parts = heights[:, None] * (bumps + 1e-12)
     shares = parts / parts.sum(axis=0)
@@ -75,7 +76,7 @@ def _fit_cluster(
     templates, shifts = bumps, np.zeros(len(y))
     for _ in range(2):
         straight = y + shifts[:, None] * np.gradient(y, axis=1)
-        if not lognormal:
+        if whole.any() and not lognormal:
             rows = (straight * np.sqrt(weights)[:, None])[basis]
             first = np.linalg.eigh(rows.T @ rows)[1][:, -1]
             templates = shares * np.maximum(first * np.sign(first.sum()), 0) + 1e-9 * bumps

@@ -1,6 +1,7 @@
 """From raw TOF spectra to an aligned peak table."""
 
 from collections.abc import Iterable, Sequence
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -25,10 +26,11 @@ from msalign.spectra.regions import Regions, significant_regions
 from msalign.spectra.results import AlignedSpectra
 from msalign.spectra.signals import blur, curvature_peaks, moved
 from msalign.spectra.stack import Stack, stack_spectra
-from msalign.spectra.templates import fit_templates
+from msalign.spectra.templates import TemplateFits, fit_templates
 
 _WARP_KNOTS = 300
 _RESOLVED_DA = 0.6
+_FAINT_SNR = 2.5
 
 
 def align_spectra(
@@ -98,7 +100,9 @@ def align_spectra(
     if group is not None:
         check_choice(group, [] if sheet is None else list(sheet.factors.columns), "group")
     preparing = {key: options[key] for key in ("mz_range", "resolution", "baseline", "normalize")}
-    stack = stack_spectra(sources, **preparing, threads=threads, progress=progress)
+    stack = stack_spectra(
+        sources, **preparing, blanks=options["blanks"], threads=threads, progress=progress
+    )
     rows = ~np.isin(list(stack.spectra), options["blanks"])
     names = [name for name, real in zip(stack.spectra, rows, strict=True) if real]
     if len(names) < 2 or (~rows).sum() == 1:
@@ -123,7 +127,9 @@ def align_spectra(
         window = max(round(grid.width), 3)
         return significant_regions(
             grid.mz,
-            moved(y, offsets, nearest=True),
+            np.exp(moved(np.log(y), offsets, nearest=True))
+            if log
+            else moved(y, offsets, nearest=True),
             window=window,
             log=log,
             smoother=smoother,
@@ -131,22 +137,33 @@ def align_spectra(
         )
 
     regions = run_task(lambda: test(rows, shifts.values), "Testing regions", progress)
-    places, peaks = _peaks(after.mean(axis=0), grid, regions, snr)
-    if smoothing:  # Only now, because finding peaks needs the noise as it was recorded.
-        after = blur(after, smoothing * grid.width)
     clipped = moved(stack.clipped[rows].astype(float), shifts.values) > 0
-    fits = run_task(
-        lambda: fit_templates(
-            after,
-            clipped,
+    places, peaks = _peaks(after.mean(axis=0), clipped.mean(axis=0) > 0.5, grid, regions, snr)
+    shapes = {"lognormal": template == "lognormal", "mixture": amplitude == "mixture"}
+
+    def fit(y: Floats) -> TemplateFits:
+        work = partial(fit_templates, y, clipped, places, grid.width, **shapes)
+        return run_task(work, "Fitting peaks", progress)
+
+    # Smoothed only now, because finding peaks needs the noise as it was recorded.
+    sharp, after = after, blur(after, smoothing * grid.width) if smoothing else after
+    fits = fit(after)
+    cut = (
+        np.interp(
             places,
-            grid.width,
-            lognormal=template == "lognormal",
-            mixture=amplitude == "mixture",
-        ),
-        "Fitting peaks",
-        progress,
+            np.arange(len(grid.mz)),
+            blur(np.where(clipped.any(axis=0), 1.0, 0.0), grid.width),
+        )
+        > 0
     )
+    if smoothing and cut.any():  # Smoothing spreads a flat top into the flanks that measure it.
+        fits.amplitudes[cut] = fit(sharp).amplitudes[cut]
+    for row, name in enumerate(names):
+        low, high = stack.spectra[name].mz[[0, -1]]
+        seen = stack.grid.at(
+            places + np.interp(places, np.arange(len(grid.mz)), shifts.values[row])
+        )
+        fits.amplitudes[(seen < low) | (seen > high), row] = np.nan
     # Every spectrum keeps its column, so that the table matches the user's sample sheet.
     heights = pd.DataFrame(fits.amplitudes, columns=names).reindex(columns=list(sources))
     table = FeatureTable(peaks[["feature", "mz"]], heights.to_numpy(), tuple(sources))
@@ -183,15 +200,27 @@ def align_spectra(
 
 
 def _peaks(
-    mean: Floats, grid: Grid, regions: Regions, least_snr: float
+    mean: Floats, flat: Bools, grid: Grid, regions: Regions, least_snr: float
 ) -> tuple[Floats, pd.DataFrame]:
     """The clear peaks of the mean, and in a significant region without one, its best candidate."""
     places, snr = curvature_peaks(mean, grid.width)
+    # A top that is clipped in most spectra bends at both its corners.
+    for low, high in np.flatnonzero(np.diff(flat, prepend=False, append=False)).reshape(-1, 2):
+        own = np.flatnonzero((places > low - grid.width / 2) & (places < high + grid.width / 2))
+        if len(own) > 1 and high - low < 3 * grid.width:
+            places[own[0]], snr[own[0]] = (low + high - 1) / 2, snr[own].max()
+            places, snr = np.delete(places, own[1:]), np.delete(snr, own[1:])
     mz, windows = grid.at(places), regions.windows
     keep = (snr >= least_snr) & (np.interp(places, np.arange(len(mean)), mean) > 0)
-    for low, high in np.searchsorted(mz, regions.regions[["start", "end"]].to_numpy()):
+    # The rate holds for windows. A true region has several and a false one mostly one, so a region
+    # that the mean spectrum does not bear out must meet a rate that is lower in that proportion.
+    found = regions.regions
+    strict = regions.fdr * len(found) / max((windows["q_value"] <= regions.fdr).sum(), 1)
+    ends = np.searchsorted(mz, found[["start", "end"]].to_numpy())
+    for (low, high), sure in zip(ends, found["q_value"] <= strict, strict=True):
         if high > low and not keep[low:high].any():
-            keep[low + np.argmax(snr[low:high])] = True
+            best = low + np.argmax(snr[low:high])
+            keep[best] = sure or snr[best] >= _FAINT_SNR
     q = windows["q_value"].to_numpy()[nearest(windows["mz"].to_numpy(), mz[keep])]
     columns = {
         "feature": [f"P{k:04}" for k in range(1, keep.sum() + 1)],
