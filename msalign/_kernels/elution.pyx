@@ -249,8 +249,9 @@ cdef void _measure(
     while b < right and t[b] - t[top] < REACH * fall:
         b += 1
     peak[START], peak[END] = t[a], t[b]
-    base = min(smooth[a], smooth[b], base)
-    peak[HEIGHT] = smooth[top] - base
+    peak[HEIGHT] = smooth[top] - min(smooth[a], smooth[b], base)
+    # Summed over the whole peak, a distant baseline would count any background below it.
+    base = min(smooth[a], smooth[b])
     total = 0
     for i in range(a, b):
         total += ((raw[i] + raw[i + 1]) / 2 - base) * (t[i + 1] - t[i])

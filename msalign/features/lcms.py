@@ -24,6 +24,7 @@ from msalign.io.sources import Runs
 from msalign.ions.families import isotope_families
 from msalign.ions.peaks import Peaks
 from msalign.ions.survey import Survey
+from msalign.ions.tolerance import Tolerance
 from msalign.rt.aligner import Visitor
 from msalign.rt.alignment import Polarity, align_cohort, open_cohort
 from msalign.rt.cohort import Cohort
@@ -127,7 +128,9 @@ def find_features(
 
     def gather() -> _Found:
         if saved is not None:
-            return _matched(replace(saved, rt_window_s=rt_window_s or saved.rt_window_s), lists)
+            tolerance = Tolerance(tolerance_ppm) if tolerance_ppm else saved.tolerance
+            window = rt_window_s or saved.rt_window_s
+            return _matched(replace(saved, tolerance=tolerance, rt_window_s=window), lists)
         groups = sheet.factors.loc[list(lists), group] if sheet and group else [""] * len(lists)
         window = window_s / 4 if window_s else rt_window_s or _rt_window(alignment, template)
         return _clustered(lists, template, window, window_s, intensity_weight, groups, min_fraction)

@@ -4,17 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from msalign._arrays import Floats
+from msalign._arrays import Floats, Ints
 from msalign._tasks import checkpoint
 from msalign.data import Run
 from msalign.features.detection import detect_peaks
 from msalign.ions.chromatograms import extract_traces
-from msalign.ions.peaks import Peaks
+from msalign.ions.peaks import MISSING_SCANS, Peaks
 from msalign.ions.survey import Survey
 from msalign.ions.tolerance import Tolerance
 from msalign.rt.warp import Warp
 
 _BROADEST_WIDTHS = 12  # Anything broader is background.
+_CORE = 0.4  # This much of a peak's bounds, with 90 % of its area, must lie within the run.
 _STEPS_PER_TOLERANCE = 3
 _MOST_STEPS = 3_000_000
 _BLUR = np.exp(-0.5 * (np.arange(-5, 6) / 1.5) ** 2)
@@ -31,7 +32,8 @@ def elution_peaks(found: Survey, warp: Warp) -> Peaks:
 def window_peaks(found: Survey, warp: Warp, window_s: float) -> Peaks:
     """The thesis's peaks: those of the mean spectrum of each fixed window of aligned time.
 
-    `area` is the peak's mean intensity over the window, and `rt` the window's middle.
+    `area` is the peak's mean intensity over the window, and `rt` the window's middle. Noise comes
+    one point at a time, so `snr` is the number of points in the peak.
     """
     run, rows = found.run, [np.empty((0, 8))]
     axis = _mz_axis(run, found.tolerance)
@@ -50,6 +52,8 @@ def window_peaks(found: Survey, warp: Warp, window_s: float) -> Peaks:
             steps, spectrum, small_window_da=_STEPS_PER_TOLERANCE, large_window_da=200, log=True
         ).peaks
         mz = np.interp(peaks["mz"], steps, axis) * warp.mz_factor
+        ends = peaks["mz"].to_numpy() + _STEPS_PER_TOLERANCE * np.array([[-1], [1]])
+        low, high = np.searchsorted(np.sort(position), ends)
         start = window * window_s
         columns = (
             mz,
@@ -59,7 +63,7 @@ def window_peaks(found: Survey, warp: Warp, window_s: float) -> Peaks:
             window_s,
             start,
             start + window_s,
-            np.nan,
+            high - low,
         )
         rows.append(np.column_stack(np.broadcast_arrays(*columns)))
     table = np.concatenate(rows)
@@ -89,8 +93,24 @@ def raw_signal(
         return np.where(signal > 0, signal, np.nan)
     long = sizes >= 3
     first, last = traces.offsets[:-1][long], traces.offsets[1:][long] - 1
-    y, base = traces.values, np.zeros(len(mz))
+    y, base = _bridged(traces.values, owner), np.zeros(len(mz))
     base[long] = np.minimum(y[first] + y[first + 1], y[last] + y[last - 1]) / 2
     slabs = ((y[1:] + y[:-1]) / 2 - base[owner[1:]]) * np.diff(traces.times)
     area = np.bincount(owner[1:], slabs * (owner[1:] == owner[:-1]), len(mz))
-    return np.where(long & (area > 0), area, np.nan)
+    core = back(rt) + _CORE * (np.array([start, end]) - rt)
+    covered = (core[0] >= found.run.times[0]) & (core[1] <= found.run.times[-1])
+    return np.where(long & covered & (area > 0), area, np.nan)
+
+
+def _bridged(y: Floats, owner: Ints) -> Floats:
+    """Traces with their short gaps closed by straight lines, as detection closes them."""
+    seen = np.flatnonzero(y > 0)
+    if len(seen) < 2:
+        return y
+    gaps = np.flatnonzero(y[seen[0] : seen[-1]] <= 0) + seen[0]
+    after = np.searchsorted(seen, gaps)
+    left, right = seen[after - 1], seen[after]
+    gaps = gaps[(owner[left] == owner[right]) & (right - left <= MISSING_SCANS + 1)]
+    y = y.copy()
+    y[gaps] = np.interp(gaps, seen, y[seen])
+    return y

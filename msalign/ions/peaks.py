@@ -12,7 +12,7 @@ from msalign.data import Run
 from msalign.ions.tolerance import Tolerance
 
 FWHM_PER_SD = 2.3548
-_MISSING_SCANS = 3  # A trace survives this many scans in a row without a point.
+MISSING_SCANS = 3  # A trace survives this many scans in a row without a point.
 _LEAST_SCANS = 3
 _BATCH_CELLS = 60_000
 _FEW_SCANS = 3.0  # Across a peak at half height.
@@ -97,7 +97,7 @@ def _width_in_scans(traces: _Traces, times: Floats, interval: float) -> float:
 
 
 def _link(run: Run, tolerance: Tolerance) -> _Traces:
-    patience = _MISSING_SCANS + 1
+    patience = MISSING_SCANS + 1
     oldest = np.maximum(
         np.arange(len(run)) - patience,
         np.searchsorted(run.times, run.times - 5 * patience * scan_interval(run.times)),
