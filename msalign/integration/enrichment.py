@@ -67,9 +67,11 @@ def agreement(terms: pd.DataFrame, proteins: list[str], sets: GeneSets) -> tuple
     annotated = [name for name in proteins if name in sets.symbols]
     if len(annotated) < 20 or terms.empty:
         return np.nan, np.nan, np.nan
-    best = [sets.members[term] for term in terms["term"][:100]]
+    hit = terms[terms["hits"] > 0]
+    ranks = hit["p_value"].rank().set_axis(hit["term"])  # Ties share their mean rank.
+    best = [(101 - rank, sets.members[term]) for term, rank in ranks[ranks <= 100].items()]
     top, bottom = (
-        [np.mean([100 - k for k, genes in enumerate(best) if name in genes] or [0]) for name in ten]
+        [np.mean([score for score, genes in best if name in genes] or [0]) for name in ten]
         for ten in (annotated[:10], annotated[-10:])
     )
     return (

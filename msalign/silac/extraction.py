@@ -77,6 +77,8 @@ def _targets(table: Table, shifts: dict[str, float]) -> pd.DataFrame:
     mz = numbers("mz light", "light mz", *MZ_COLUMNS)
     shift = (numbers("mz heavy", "heavy mz", "mz partner") - mz) * charge
     shift = np.where(np.isnan(shift), numbers("mass shift"), shift)
+    if not table.find("mz light", "light mz", "mz heavy", "heavy mz"):  # The partner is lighter.
+        mz, shift = np.where(shift < 0, mz + shift / np.maximum(charge, 1), mz), np.abs(shift)
     column = table.find("modified sequence", *SYNONYMS["peptide"])
     names = table.frame[column].tolist() if column else [""] * len(table)
     for row, name in enumerate(names):

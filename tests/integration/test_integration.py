@@ -5,7 +5,9 @@ from scipy import stats
 from sklearn.cross_decomposition import PLSSVD
 
 import msalign
+from msalign.integration.enrichment import agreement, enrich
 from msalign.integration.mca import Mca
+from msalign.io.gene_sets import GeneSets
 from msalign.simulate import paired_omics
 
 QUICK = {"permutations": 99, "bootstraps": 10}
@@ -184,3 +186,14 @@ def test_a_doubtful_orientation_is_stated():
         "rows were taken as the samples" in msalign.integrate(genes, proteins, **options).notes[0]
     )
     assert not msalign.integrate(genes, proteins, samples_in="columns", **options).notes
+
+
+def test_agreement_does_not_depend_on_the_names_of_terms():
+    genes = [f"G{k}" for k in range(200)]
+    members = [frozenset(genes[10 * k : 10 * k + 20]) for k in range(18)]
+    proteins, found = genes[10:20] + genes[100:140] + genes[170:180], []
+    for order in (members, members[::-1]):
+        sets = GeneSets({f"t{k:02}": own for k, own in enumerate(order)}, {})
+        found.append(agreement(enrich(genes[:10], genes, sets), proteins, sets))
+    assert found[0] == found[1]
+    assert found[0][:2] == (100, 0)

@@ -200,3 +200,12 @@ def test_centring_an_enrichment_draws_a_warning(data, command, tmp_path):
         "n_peptides",
     ]
     assert proteins["log2_ratio"].median() > 1
+
+
+@pytest.mark.parametrize("partner", [{"mz_partner": 500.0}, {"mass_shift": -8.0142}])
+def test_a_lighter_partner_is_the_light_one(partner):
+    times = np.arange(200.0)
+    peak = 1e5 * np.exp(-0.5 * ((times - 100) / 4) ** 2)
+    run = Run.from_matrix(times, [500, 504.0071], np.column_stack([peak, 4 * peak]))
+    wanted = pd.DataFrame({"mz": [504.0071], "charge": 2, "rt": 95, **partner})
+    assert ratios(run, peptides=wanted, center=False) == pytest.approx([2], abs=0.01)
