@@ -26,6 +26,7 @@ cdef struct Cutter:
     int64_t* slots
     Py_ssize_t slots_used
     Py_ssize_t slots_room
+    bint plain
 
 
 def cut(
@@ -34,8 +35,9 @@ def cut(
 ):
     """Find the <spectrum> and <offset> elements of `data`, which starts outside any comment.
 
-    A row of `records` is (begin, end, stencil, first slot), of `slots` (begin, end), and of
-    `stencils` (begin in `text`, end, number of slots). In `text` a zero byte stands for each slot.
+    A row of `records` is (begin, end, stencil, first slot, whether its values are plain), of
+    `slots` (begin, end), and of `stencils` (begin in `text`, end, number of slots). In `text` a
+    zero byte stands for each slot.
     `stencils` has as many rows as `records`. Elements that hold anything unusual are passed over.
     A record includes the white space after it.
 
@@ -44,7 +46,7 @@ def cut(
     """
     cdef Cutter c = Cutter(
         <const char*>&data[0], data.shape[0], 0, 0, <char*>&text[0], 0, text.shape[0],
-        &slots[0, 0], 0, slots.shape[0],
+        &slots[0, 0], 0, slots.shape[0], True,
     )
     cdef Py_ssize_t begin = 0, n_records = 0, n_stencils = 0, text_mark, slot_mark, size, k
     cdef Outcome outcome
@@ -73,6 +75,7 @@ def cut(
 
             text_mark, slot_mark = c.text_used, c.slots_used
             c.at = c.copied = begin
+            c.plain = True
             outcome = _element(&c)
             if outcome == UNFINISHED or (outcome == NO_ROOM and n_records > 0):
                 break
@@ -98,6 +101,7 @@ def cut(
                 c.at += 1
             records[n_records, 0], records[n_records, 1] = begin, c.at
             records[n_records, 2], records[n_records, 3] = k, slot_mark
+            records[n_records, 4] = c.plain
             n_records += 1
             begin = c.at
     return n_records, n_stencils, begin
@@ -139,7 +143,9 @@ cdef Outcome _element(Cutter* c) noexcept nogil:
                     return DOUBTFUL
                 if _varies(c, p):
                     if not _is_plain(c, p + 1, end):
-                        return DOUBTFUL
+                        if memchr(c.data + p, 0, end - p) != NULL:
+                            return DOUBTFUL
+                        c.plain = False
                     if not _slot(c, p + 1, end):
                         return NO_ROOM
                 p = end

@@ -124,7 +124,9 @@ def analyse(
     shutil.rmtree(resume, ignore_errors=True)
     announce(result, output)
     for kept in set(earlier_folders(output)) - set(earlier):
-        click.echo(f"Other files had the names of these results. They are now in {kept}", err=True)
+        click.echo(
+            f"Other files were in the way of these results. They are now in {kept}", err=True
+        )
     if result.failed:
         sys.exit(1)
 

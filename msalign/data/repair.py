@@ -16,10 +16,16 @@ def repaired(
     intensity: NDArray[np.float32],
     polarity: ArrayLike,
     repairs: Mapping[str, int],
+    *,
+    in_order: bool = False,
 ) -> dict[str, Any]:
-    """These six fields of a `Run`, mended. The points are taken over, and changed in place."""
+    """These six fields of a `Run`, mended. The points are taken over, and changed in place.
+
+    `in_order` says that the points already lie in order of time, which saves a copy.
+    """
     order = np.argsort(times, kind="stable")
-    if late := int((np.diff(times) < 0).sum()):
+    late = int((np.diff(times) < 0).sum())
+    if late and not in_order:
         parts = [slice(offsets[scan], offsets[scan + 1]) for scan in order]
         mz = np.concatenate([mz[part] for part in parts])
         intensity = np.concatenate([intensity[part] for part in parts])

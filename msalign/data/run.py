@@ -89,12 +89,14 @@ class Run:
         pairs = [(np.asarray(mz), np.asarray(intensity)) for mz, intensity in scans]
         if len(pairs) != len(times) or any(a.ndim != 1 or a.shape != b.shape for a, b in pairs):
             raise InputError("Give one scan for each time, with as many intensities as m/z values.")
+        order = np.argsort(times, kind="stable")
+        pairs = [pairs[scan] for scan in order]
         offsets = np.cumsum([0, *(len(mz) for mz, _ in pairs)], dtype=np.int64)
         mz = np.concatenate([[], *(mz for mz, _ in pairs)], dtype=np.float64)
         with np.errstate(over="ignore"):
             intensity = np.concatenate([[], *(values for _, values in pairs)], dtype=np.float32)
         del pairs
-        mended = repaired(times, offsets, mz, intensity, polarity, repairs or {})
+        mended = repaired(times, offsets, mz, intensity, polarity, repairs or {}, in_order=True)
         return cls(name=name, centroided=centroided, ms_level=ms_level, source=source, **mended)
 
     @classmethod

@@ -85,7 +85,7 @@ def batches(reading: Reading) -> Iterator[Batch]:
     facts[:, 0] = times
     facts[:, 1] = ("positive" in polarity) - ("negative" in polarity)
     facts[:, 2] = 1 if "centroid" in kind else 0 if "continuum" in kind else np.nan
-    for some in chunks(len(times), 256):
+    for some in chunks(len(times), max(200_000 // np.diff(offsets).max(initial=1), 1)):
         ends = offsets[some.start : some.stop + 1]
         part = slice(ends[0], ends[-1])
         yield Batch(facts[some], np.diff(ends), _values(masses, part), _values(intensities, part))

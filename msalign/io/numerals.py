@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 
 MISSING = frozenset({"", "na", "n/a", "nan", "#n/a", "<na>", "null"})
 
-_TELLING_CELLS = 3
 _SPACES = " '’\u00a0\u2009\u202f"
 _EITHER_WAY = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")
 
@@ -62,8 +61,6 @@ def parse(
     shown = decimal_mark() if "." in joined or "," in joined else "."
     mark = shown or ("," if delimiter == ";" else ".")
     thousands = "." if mark == "," else ","
-    if shown is None and mark == "." and delimiter not in (",", None):
-        _check_not_thousands(cells)
     if thousands not in joined and "_" not in joined:
         try:
             ready = cells if mark == "." else [cell.replace(",", ".") for cell in cells]
@@ -89,13 +86,11 @@ def parse(
     return values
 
 
-def _check_not_thousands(cells: Sequence[str]) -> None:
-    """Three places after every point, beside whole numbers with none, look like thousands."""
-    dotted = [
-        index for index, cell in enumerate(cells) if _EITHER_WAY.fullmatch(cell) and "." in cell
-    ]
-    if len(dotted) >= _TELLING_CELLS and any(re.fullmatch(r"[1-9]\d\d", cell) for cell in cells):
-        raise _ambiguous(dotted[0], cells[dotted[0]], ".")
+def check_not_thousands(cells: Sequence[str]) -> None:
+    """For a column that shows no decimal mark: 1.200 beside 970 and 884 is no fraction."""
+    padded = [k for k, cell in enumerate(cells) if cell[-4:-3] == "." and cell.endswith("0")]
+    if padded and sum(len(cell) == 3 and cell.isdigit() for cell in cells) > 1:
+        raise _ambiguous(padded[0], cells[padded[0]], ".")
 
 
 def _ambiguous(index: int, cell: str, mark: str) -> NotANumber:

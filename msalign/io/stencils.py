@@ -5,6 +5,7 @@ the values are taken straight from the bytes. That is done only for spectra that
 order. Any other is left in the text, so that the parser reads, repairs or refuses it.
 """
 
+import re
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
@@ -23,6 +24,7 @@ from msalign.io.scan import NOT_MS, Batch, waters_function
 
 _SLOT = "\ue000"  # A private character. With its number, it stands for a slot in a parsed stencil.
 _MOST_PACKING = 200
+_LEVEL = re.compile(rb'accession="MS:1000511"[^<>\0]*? value="\0"|<scan|<precursor|<binary')
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -80,7 +82,7 @@ def take_batches(
         return _UNKNOWN
 
     text, slots = np.empty(1 << 19, np.uint8), np.empty((1 << 16, 2), np.int64)
-    shapes, records = np.empty((8192, 3), np.int64), np.empty((8192, 4), np.int64)
+    shapes, records = np.empty((8192, 3), np.int64), np.empty((8192, 5), np.int64)
     chunks, rest, fresh = iter(chunks), b"", list[bytes]()
     for number, chunk in enumerate(chunks):
         if number == 0 and b"\0" in chunk[:64]:  # UTF-16
@@ -95,9 +97,13 @@ def take_batches(
             if used > 0:
                 # What comes first may define parameter groups, which the stencils refer to.
                 yield rest[: records[0, 0] if n_records else used]
-                known = [layout(text[a:b].tobytes(), n) for a, b, n in shapes[:n_shapes].tolist()]
-                if known:
-                    yield from _pieces(rest, used, records[:n_records], slots, known, level)
+                found = [(text[a:b].tobytes(), n) for a, b, n in shapes[:n_shapes].tolist()]
+                if found:
+                    own = records[:n_records]
+                    other = _of_other_levels(rest, own, slots, found, level)
+                    needed = set(own[~other, 2].tolist())
+                    known = [layout(*s) if k in needed else _UNKNOWN for k, s in enumerate(found)]
+                    yield from _pieces(rest, used, own, slots, known, level, other)
                 rest = rest[used:]
         if used < 0:
             break
@@ -105,17 +111,38 @@ def take_batches(
     yield from chunks
 
 
+def _of_other_levels(
+    data: bytes, records: Ints, slots: Ints, found: list[tuple[bytes, int]], level: int
+) -> Bools:
+    """The records that state another level at their start. Their stencils need no parsing."""
+    places = []
+    for stencil, n_slots in found:
+        stated = _LEVEL.search(stencil)
+        sound = stated and stated[0][:1] != b"<" and stencil.count(0) == n_slots
+        places.append(stencil.count(0, 0, stated.start()) if stated and sound else -1)
+    place, other = np.array(places)[records[:, 2]], np.zeros(len(records), bool)
+    levels = _counts(data, slots[(records[:, 3] + place)[place >= 0]])
+    other[place >= 0] = (levels != level) & (levels >= 1)
+    return other
+
+
 def _pieces(
-    data: bytes, used: int, records: Ints, slots: Ints, layouts: list[Layout], level: int
+    data: bytes,
+    used: int,
+    records: Ints,
+    slots: Ints,
+    layouts: list[Layout],
+    level: int,
+    other: Bools,
 ) -> Iterator[bytes | Batch]:
-    begin, end, kind, first = records.T
+    begin, end, kind, first, plain = records.T
     levels = np.array([layout.level for layout in layouts])[kind]
     where = np.array([layout.level_slot for layout in layouts], float)[kind] + first
     stated = ~np.isnan(where)
     levels[stated] = _counts(data, slots[where[stated].astype(int)])
-    gone = (levels != level) & (levels >= 1)
+    gone = other | ((levels != level) & (levels >= 1))
     readable = np.array([bool(layout.slots) for layout in layouts])[kind]
-    rows = np.flatnonzero((levels == level) & readable)
+    rows = np.flatnonzero((levels == level) & readable & (plain == 1) & ~gone)
     batch = None
     if len(rows):
         places = np.array([layout.slots or (0,) * 5 for layout in layouts])

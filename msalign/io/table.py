@@ -21,6 +21,7 @@ from msalign.io.files import COPY_AGAIN, PathLike, as_path, atomic_write
 
 _FORMULA = re.compile(r"'*[-=+@\t\r]")
 _SIGNED_NUMBER = re.compile(r"[-+](\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
+_TOTALS = "total", "grandtotal", "sum"
 _NEEDS_QUOTES = re.compile(r'[",;|\t\r\n]|^ *#')
 
 
@@ -88,6 +89,8 @@ class Table:
         for part in chunks(len(cells), 20_000):
             try:
                 values[part] = numerals.parse(cells[part], mark, self._delimiter)
+                if self._delimiter in ("\t", "|") and "." in "".join(cells[part]) and not mark():
+                    numerals.check_not_thousands(cells[part])
             except numerals.NotANumber as error:
                 row = part.start + error.index
                 raise self.error(f"in column {column!r}, {error}", row=row) from None
@@ -146,7 +149,9 @@ def read_table(path: PathLike) -> Table:
             width = row.filled[-1] + 1
         lines.append(row.line)
         rows.append(row.cells)
-    if grid.open_ended and len(rows) > 10 and 1 < len(rows[-1]) < min(width, *map(len, rows[:-1])):
+    # Short tables are typed by hand, and may well end like that.
+    cut = grid.open_ended and len(rows) > 50 and _fold(rows[-1][0]) not in _TOTALS
+    if cut and 1 < len(rows[-1]) < min(width, *map(len, rows[:-1])):
         raise FileError(
             path,
             f"it seems truncated: line {lines[-1]} stops after {len(rows[-1])} of {width} cells. "
@@ -176,7 +181,7 @@ def read_table(path: PathLike) -> Table:
 
 def _ends_in_totals(table: Table) -> bool:
     """Whether the last row is called a total, and in some column is one."""
-    if len(table) < 3 or _fold(table.frame.iloc[-1, 0]) not in ("total", "grandtotal", "sum"):
+    if len(table) < 3 or _fold(table.frame.iloc[-1, 0]) not in _TOTALS:
         return False
     for column in table.frame.columns[1:]:
         with suppress(FileError):

@@ -19,6 +19,11 @@ _MARKS = {
 }
 _CODE_PAGES = "cp1252 cp1250 cp1251 cp1253 cp932 gb18030 cp949 cp950 mac_roman cp850".split()  # noqa: SIM905
 _PAIR = re.compile(rb"[\x80-\xff].", re.DOTALL)
+# Signs in the middle of a word, which in Polish, Czech, Macintosh and DOS code pages are letters.
+_NOT_WESTERN = re.compile(
+    rb"[a-zA-Z\xe0-\xff][\x82\x84\x8a\x8e\x93\x94\x99\x9f\xa7\xb3\xb9\xbf][a-z\xe0-\xff]"
+)
+_CAPITALS = re.compile(rb"[\x00-\x7f\xc0-\xdf]*")
 _USUAL_PAIRS = {  # Punctuation and the everyday characters of each two-byte code page.
     "gb18030": re.compile(rb"[\xa1\xa3\xb0-\xd7][\xa1-\xfe]"),
     "cp949": re.compile(rb"[\xa1\xa3\xb0-\xc8][\xa1-\xfe]"),
@@ -72,15 +77,16 @@ def _code_page(path: Path, chunk: bytes) -> str:
         rb"[\x80-\xff]{3}|[\x81\x83\x8d\x8f\x90\x9d]|[a-z][\x80-\x91\xa1-\xbf][a-z]"
     )
     if not foreign.search(sample):
+        if _NOT_WESTERN.search(sample):
+            raise FileError(path, f"its text encoding cannot be told. {_SAVE_AS_UTF8}")
         return "cp1252"
-    asian = [name for name, usual in _USUAL_PAIRS.items() if _mostly(usual, sample)]
-    # Hangul takes up the first 60 % of the usual Chinese range, which longer Chinese text leaves.
-    if "cp949" in asian and len(set(_PAIR.findall(sample))) >= 12:
-        return "cp949"
-    if len(asian) == 1:
+    if asian := _asian_pages(sample):
+        # Hangul takes up the first 60 % of the usual Chinese range, which longer Chinese leaves.
+        if "cp949" in asian and len(set(_PAIR.findall(sample))) >= 12:
+            return "cp949"
+        if len(asian) > 1:
+            raise FileError(path, f"its text encoding cannot be told. {_SAVE_AS_UTF8}")
         return asian[0]
-    if asian:
-        raise FileError(path, f"its text encoding cannot be told. {_SAVE_AS_UTF8}")
     matches = list(from_bytes(sample, cp_isolation=_CODE_PAGES))
     scores = [(match.chaos, match.coherence) for match in matches[:2]]
     if not matches or scores[:1] == scores[1:]:
@@ -88,9 +94,18 @@ def _code_page(path: Path, chunk: bytes) -> str:
     return matches[0].encoding
 
 
-def _mostly(usual: re.Pattern[bytes], sample: bytes) -> bool:
+def _asian_pages(sample: bytes) -> list[str]:
+    """The two-byte code pages in which the text is whole words of everyday characters."""
     pairs = _PAIR.findall(sample + b" ")
-    return sum(1 for pair in pairs if usual.fullmatch(pair)) >= 0.9 * len(pairs)
+    words = re.findall(rb"(?s)(?:[\x80-\xff].)+", sample + b" ")
+    # An accent or a sign pairs up with the next letter too, and so do Cyrillic and Greek capitals.
+    if sum(len(word) == 2 for word in words) > len(pairs) / 4 or _CAPITALS.fullmatch(sample):
+        return []
+    return [
+        name
+        for name, usual in _USUAL_PAIRS.items()
+        if sum(1 for pair in pairs if usual.fullmatch(pair)) >= 0.9 * len(pairs)
+    ]
 
 
 def read_lines(path: Path, encoding: str) -> Iterator[str]:

@@ -59,11 +59,17 @@ def save(
             if (folder / name).exists():
                 for source in result.origin.inputs:
                     check_not_source(folder / name, source)
-        own = _own_files(folder, result._COMMAND)
         inputs = {file.resolve() for file in result.origin.inputs}
+        own, older = (
+            [
+                name
+                for name in _as_written(folder, homes, result._COMMAND)
+                if (folder / name).resolve() not in inputs
+            ]
+            for homes in ([folder], earlier_folders(folder))
+        )
         checkpoint()
-        unused = [name for name in own if (folder / name).resolve() not in inputs]
-        _publish(stage, folder, [*outputs, _PROVENANCE], unused)
+        _publish(stage, folder, [*outputs, _PROVENANCE], own, older)
     return folder
 
 
@@ -104,10 +110,10 @@ def earlier_folders(folder: Path) -> list[Path]:
     return sorted(folder.glob("earlier-[0-9]*"))
 
 
-def _own_files(folder: Path, command: str) -> list[str]:
-    """The files that are still as this command once wrote them."""
+def _as_written(folder: Path, homes: list[Path], command: str) -> list[str]:
+    """The files that are still as this command wrote them, by the records in `homes`."""
     own = set()
-    for home in (folder, *earlier_folders(folder)):
+    for home in homes:
         with suppress(OSError, ValueError, LookupError, TypeError, AttributeError):
             earlier = json.loads((home / _PROVENANCE).read_bytes())
             if earlier["command"] == command:
@@ -122,8 +128,12 @@ def _own_files(folder: Path, command: str) -> list[str]:
     return sorted(own)
 
 
-def _publish(stage: Path, folder: Path, names: list[str], own: list[str]) -> None:
-    """Move the staged files in. If one move fails, say on a file open in Excel, undo them all."""
+def _publish(stage: Path, folder: Path, names: list[str], own: list[str], older: list[str]) -> None:
+    """Move the staged files in. If one move fails, say on a file open in Excel, undo them all.
+
+    The `own` files go. The `older` ones no longer fit the results, but another command has run
+    since and may have used them, so they are put aside.
+    """
     if not folder.exists():
         folder.parent.mkdir(parents=True, exist_ok=True)
         stage.rename(folder)
@@ -132,7 +142,7 @@ def _publish(stage: Path, folder: Path, names: list[str], own: list[str]) -> Non
     # provenance.json leaves first and comes last, so its presence marks a complete folder.
     moves = [
         (folder / name, (stage / ".earlier" if name in own else kept) / name)
-        for name in dict.fromkeys([*reversed(names), *own])
+        for name in dict.fromkeys([*reversed(names), *own, *older])
         if (folder / name).exists()
     ]
     moves += [(stage / name, folder / name) for name in names]

@@ -104,6 +104,11 @@ def test_an_odd_spectrum_is_left_to_the_parser(tmp_path, parsed, odd):
     assert outcome(path) == parsed(path)
 
 
+def test_flaws_in_spectra_of_another_level_do_not_matter(tmp_path):
+    flawed = spectrum(2, level=2, terms='<userParam name="R&D" value="R&D"/>')
+    assert read_run(mzml(tmp_path, spectrum(1), flawed, spectrum(3))).times.tolist() == [1, 3]
+
+
 def test_scans_with_one_time_keep_the_order_of_the_file(tmp_path):
     scans = [
         spectrum(5, arrays=array(MZ, [mz]) + array(INTENSITY, [1]), length=1 + (mz % 3 == 0))

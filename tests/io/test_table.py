@@ -185,6 +185,7 @@ def test_written_text_is_read_back(tmp_path_factory, rows):
         ("cp949", "대조군 실험군 첫번째 두번째 시료 공백"),
         ("cp1251", "Контроль Опытная проба"),
         ("cp1252", "Größe Müller café"),
+        ("cp1252", "conc(µg/ml) temp(°C) mean±sd"),
     ],
 )
 def test_a_few_words_in_a_code_page_are_read(tmp_path, encoding, words):
@@ -192,7 +193,10 @@ def test_a_few_words_in_a_code_page_are_read(tmp_path, encoding, words):
     assert read_table(tmp_path / "t.csv").frame["group"].tolist() == words.split()
 
 
-@pytest.mark.parametrize(("encoding", "word"), [("gbk", "空白"), ("cp949", "대조군")])
+@pytest.mark.parametrize(
+    ("encoding", "word"),
+    [("gbk", "空白"), ("cp949", "대조군"), ("cp1250", "Stężenie"), ("mac_roman", "Müller")],
+)
 def test_text_that_fits_two_code_pages_is_refused(tmp_path, encoding, word):
     (tmp_path / "t.csv").write_bytes(f"sample,group\na,{word}\n".encode(encoding))
     with pytest.raises(FileError, match="encoding cannot be told"):
@@ -201,17 +205,18 @@ def test_text_that_fits_two_code_pages_is_refused(tmp_path, encoding, word):
 
 def test_points_that_may_mark_thousands_are_refused(tmp_path):
     path = tmp_path / "t.txt"
-    path.write_text("name\tarea\na\t970\nb\t2.686\nc\t1.200\nd\t31.075\n", "utf-16")
+    path.write_text("name\tarea\na\t970\nb\t884\nc\t1.200\nd\t31.075\n", "utf-16")
     with pytest.raises(FileError, match="ambiguous"):
         read_table(path).numbers("area")
-    path.write_text("name\tarea\na\t970.000\nb\t2.686\nc\t1.200\nd\t31.075\n")
-    assert read_table(path).numbers("area").tolist() == [970, 2.686, 1.2, 31.075]
+    for cells in (["970.000", "884.000", "1.200"], ["120", "240", "245.312", "300.125"]):
+        path.write_text("name\tarea\n" + "".join(f"x\t{cell}\n" for cell in cells))
+        assert read_table(path).numbers("area").tolist() == list(map(float, cells))
 
 
 def test_a_table_cut_within_a_line_is_called_truncated(tmp_path):
-    path, text = tmp_path / "t.csv", "a,b,c\n" + "x,1,2\n" * 20 + "y,3"
+    path, text = tmp_path / "t.csv", "a,b,c\n" + "x,1,2\n" * 60 + "y,3"
     path.write_text(text)
-    with pytest.raises(FileError, match="truncated: line 22 stops after 2 of 3"):
+    with pytest.raises(FileError, match="truncated: line 62 stops after 2 of 3"):
         read_table(path)
     path.write_text(text + "\n")
-    assert len(read_table(path)) == 21
+    assert len(read_table(path)) == 61

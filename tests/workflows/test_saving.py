@@ -83,6 +83,7 @@ def test_aligned_files_do_not_outlive_their_warps(alignment, files, tmp_path):
     assert (tmp_path / "earlier-1/report.html").read_bytes() == report
     alignment.save(tmp_path)
     assert content(tmp_path / "mzML") == {}
+    assert len(content(tmp_path / "earlier-2/mzML")) == 3
 
 
 def test_one_run_under_two_names_draws_a_warning(files):
