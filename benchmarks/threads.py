@@ -1,7 +1,7 @@
 """How much a second thread gains. Usage: python benchmarks/threads.py [DATA_FOLDER]
 
-One and two threads take turns, so that a change in the machine's load falls on both. The first row
-is work that shares nothing, and so shows the most that this machine can give.
+One and two threads take turns, so that a change in the machine's load falls on both. Each round
+also times zlib, whose threads share nothing: that is the most that the machine could give just then.
 """
 
 import sys
@@ -21,13 +21,12 @@ from msalign.silac.ratios import Ratios
 from msalign.simulate import Drift, Mixture, day_vial_trial, random_effects, silac_peptides
 from msalign.workflows.examples import STUDY_MODEL, STUDY_VARIANCES
 
-ROUNDS = 15
+ROUNDS = 11
+BLOCK = np.random.default_rng(0).bytes(1 << 20)
+CONTROL = partial(run_tasks, lambda _: len(zlib.compress(BLOCK)), range(8), stage="")
 
 
 def tasks(data, folder):
-    block = np.random.default_rng(0).bytes(1 << 20)
-    yield "zlib", partial(run_tasks, lambda _: len(zlib.compress(block)), range(16), stage="")
-
     mixture = Mixture.random(5000, duration_s=3600, peak_width_s=15)
     for k in range(8):
         run = mixture.inject(drift=Drift(40, 3600, k), noise_points=300, seed=k)
@@ -65,6 +64,7 @@ if __name__ == "__main__":
     data = Path(sys.argv[1] if sys.argv[1:] else "../shared/data")
     with tempfile.TemporaryDirectory() as folder:
         for name, work in tasks(data, Path(folder)):
-            one, two = np.array([[seconds(work, n) for n in (1, 2)] for _ in range(ROUNDS)]).T
-            low, gain, high = np.quantile(one / two, [0.25, 0.5, 0.75])
-            print(f"{name:36}{np.median(one):6.2f} s {gain:5.2f}× ({low:.2f} to {high:.2f})")
+            turns = [(own, threads) for own in (work, CONTROL) for threads in (1, 2)]
+            times = np.array([[seconds(*turn) for turn in turns] for _ in range(ROUNDS)])
+            gain, most = np.median(times[:, ::2] / times[:, 1::2], axis=0)
+            print(f"{name:36}{np.median(times[:, 0]):6.2f} s {gain:5.2f}× (zlib {most:.2f}×)")

@@ -1,6 +1,5 @@
 """What the commands share: options, the progress bar, errors and exit status."""
 
-import atexit
 import gc
 import shutil
 import sys
@@ -31,7 +30,6 @@ class Commands(click.Group):
                 stream.reconfigure(errors="replace")
         # Imports and tables make objects by the million, and searching them for cycles finds none.
         gc.set_threshold(100_000)
-        atexit.register(gc.freeze)
         try:
             return super().invoke(ctx)
         except MsalignError as error:

@@ -4,7 +4,7 @@ y[j, s] ~ t5(mu[j, s], its own scale);  mu[j, s] ~ t5(theta[j], rho[j]);  rho[j]
 theta[j] is zero, or comes from one of a ladder of normals whose weights have a Dirichlet prior.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -128,20 +128,21 @@ class Model:
         would let a flat chain drift without end, so such proteins keep the first chain's.
         """
         draws = self.sample(sweeps, rng)
-        flat = self.sample(sweeps, rng, flat=True)
-        exact = ((self.squares < _ABSENT / 2) & (self.sides == 0)).any(axis=0)
-        np.copyto(draws[:, 1:3], flat[:, 1:3], where=exact[: self.count])
+        exact = ((self.squares < _ABSENT / 2) & (self.sides == 0)).any(axis=0)[: self.count]
+        for draw, out in zip(draws, self._chain(sweeps, rng, gibbs.sweep, flat=True), strict=True):
+            np.copyto(draw[1:3], out[1:3], where=exact)
         return draws
 
     def sample(
-        self,
-        sweeps: int,
-        rng: np.random.Generator,
-        sweep: Callable[..., None] = gibbs.sweep,
-        *,
-        flat: bool = False,
+        self, sweeps: int, rng: np.random.Generator, sweep: Callable[..., None] = gibbs.sweep
     ) -> np.ndarray:
         """One chain, from a random start: (sweeps, theta | mean | variance | null, proteins)."""
+        chain = self._chain(sweeps, rng, sweep, flat=False)
+        return np.fromiter(chain, np.dtype(("f4", (4, self.count))), sweeps)
+
+    def _chain(
+        self, sweeps: int, rng: np.random.Generator, sweep: Callable[..., None], *, flat: bool
+    ) -> Iterator[np.ndarray]:
         y, parts = self.y.copy(), len(self.centres)
         prior = np.append(min(_NULL_PRIOR, self.count), np.full(parts - 1, 0.5))
         mixture = np.array([rng.dirichlet(prior), self.centres, (0.35 * self.centres) ** 2], "f4")
@@ -149,7 +150,7 @@ class Model:
             mixture = np.array([[0, 1], [0, 0], [0, 1e6]], "f4")
         latent, random = np.ones((3, *y.shape), "f4"), rng.integers(1, 2**32, (4, _LANES), "u4")
         rho2 = np.array(self.beta * rng.lognormal(0, 1.5, y.shape[1]), "f4")
-        out, kept = np.empty((5, y.shape[1]), "f4"), np.empty((sweeps, 4, self.count), "f4")
+        out = np.empty((5, y.shape[1]), "f4")
         cells, vector = np.nonzero(self.sides), use_avx2()
         sides, limits = self.sides[cells], self.y[cells]
         for k in range(-sweeps // 2, sweeps):
@@ -163,8 +164,7 @@ class Model:
                 beyond = log_ndtr(sides * (mu - limits) / sd) - rng.exponential(size=len(sides))
                 y[cells] = np.clip(mu - sides * sd * ndtri_exp(beyond), -1e3, 1e3)
             if k >= 0:
-                kept[k] = out[:4, : self.count]
-        return kept
+                yield out[:4, : self.count]
 
 
 def _spread(y: Floats, scales: Floats) -> float:
