@@ -1,7 +1,7 @@
 """How much a second thread gains. Usage: python benchmarks/threads.py [DATA_FOLDER]
 
 One and two threads take turns, so that a change in the machine's load falls on both. Each round
-also times zlib, whose threads share nothing: that is the most that the machine could give just then.
+also times zlib, whose threads share nothing: the most that the machine could give just then.
 """
 
 import sys

@@ -60,12 +60,13 @@ class Picture:
 
     def png(self) -> str:
         """The image in base64."""
+        from matplotlib.backends.backend_agg import FigureCanvasAgg
         from matplotlib.figure import Figure
 
         from msalign.plots.fonts import add_fallbacks
 
         checkpoint()
-        figure = Figure(figsize=(10, self.height), layout="constrained")
+        figure = Figure(figsize=(10, self.height), dpi=120, layout="constrained")
         count = len(self.drawings)
         if self.stacked:
             grid = figure.subplots(count, 1, sharex=True, squeeze=False)
@@ -77,7 +78,8 @@ class Picture:
                 ax.label_outer()
         add_fallbacks(figure)
         image = io.BytesIO()
-        figure.savefig(image, format="png", dpi=120, metadata={"Software": None})
+        # Figure.savefig would draw everything twice, once only to lay it out.
+        FigureCanvasAgg(figure).print_png(image, metadata={"Software": None})
         return base64.b64encode(image.getvalue()).decode()
 
 
