@@ -27,6 +27,7 @@ setup(
     ],
     package_dir={"msalign.widgets": "widgets", "msalign.notebooks": "notebooks"},
     package_data={"": ["py.typed", "*.pyi", "templates/*", "*.css", "*.ipynb"]},
+    options={"build_ext": {"parallel": min(os.cpu_count() or 1, 4)}},
     ext_modules=cythonize(
         kernels,
         build_dir="build/checked" if CHECKED else "build/cython",

@@ -23,9 +23,11 @@ _PAIR = re.compile(rb"[\x80-\xff].", re.DOTALL)
 _NOT_WESTERN = re.compile(
     rb"[a-zA-Z\xe0-\xff][\x82\x84\x8a\x8e\x93\x94\x99\x9f\xa7\xb3\xb9\xbf][a-z\xe0-\xff]"
 )
+# A Big5 character may end in a plain letter, and so pass for an accent.
+_BIG5_WORD = re.compile(rb"(?:[\xa4-\xc6][\x40-\x7e\xa1-\xfe]){2,}")
 _CAPITALS = re.compile(rb"[\x00-\x7f\xc0-\xdf]*")
-_USUAL_PAIRS = {  # Punctuation and the everyday characters of each two-byte code page.
-    "gb18030": re.compile(rb"[\xa1\xa3\xb0-\xd7][\xa1-\xfe]"),
+_USUAL_PAIRS = {  # Signs and the everyday characters of each two-byte code page.
+    "gb18030": re.compile(rb"[\xa1-\xa3\xa6\xa8\xb0-\xd7][\xa1-\xfe]"),
     "cp949": re.compile(rb"[\xa1\xa3\xb0-\xc8][\xa1-\xfe]"),
     "cp950": re.compile(rb"[\xa1\xa4-\xc6][\x40-\x7e\xa1-\xfe]"),
     "cp932": re.compile(rb"[\x81-\x83\x88-\x98][\x40-\xfc]"),
@@ -65,8 +67,6 @@ def detect_encoding(path: Path, head: bytes) -> str:
 
 
 def _code_page(path: Path, chunk: bytes) -> str:
-    from charset_normalizer import from_bytes
-
     words = dict.fromkeys(word for word in re.split(rb"[,;\t\r\n]", chunk) if not word.isascii())
     sample = b" ".join(list(words)[:500])
     if re.search(rb"[A-Za-z]\xc3[\x80-\xbf]", sample):
@@ -76,36 +76,38 @@ def _code_page(path: Path, chunk: bytes) -> str:
     foreign = re.compile(
         rb"[\x80-\xff]{3}|[\x81\x83\x8d\x8f\x90\x9d]|[a-z][\x80-\x91\xa1-\xbf][a-z]"
     )
-    if not foreign.search(sample):
-        if _NOT_WESTERN.search(sample):
-            raise FileError(path, f"its text encoding cannot be told. {_SAVE_AS_UTF8}")
-        return "cp1252"
-    if asian := _asian_pages(sample):
+    if not foreign.search(sample) and not any(map(_BIG5_WORD.fullmatch, words)):
+        page = None if _NOT_WESTERN.search(sample) else "cp1252"
+    else:
+        page = _foreign_page(sample)
+    if page is None:
+        raise FileError(path, f"its text encoding cannot be told. {_SAVE_AS_UTF8}")
+    return page
+
+
+def _foreign_page(sample: bytes) -> str | None:
+    from charset_normalizer import from_bytes
+
+    pairs = _PAIR.findall(sample + b" ")
+    usual = {
+        name: sum(1 for pair in pairs if pattern.fullmatch(pair)) / len(pairs)
+        for name, pattern in _USUAL_PAIRS.items()
+    }
+    # An accent or a sign pairs up with the next letter too, and so do Cyrillic and Greek capitals.
+    lone = sum(len(word) == 2 for word in re.findall(rb"(?s)(?:[\x80-\xff].)+", sample + b" "))
+    asian = [name for name, share in usual.items() if share >= 0.9]
+    if asian and lone <= len(pairs) / 4 and not _CAPITALS.fullmatch(sample):
         # Hangul takes up the first 60 % of the usual Chinese range, which longer Chinese leaves.
-        if "cp949" in asian and len(set(_PAIR.findall(sample))) >= 12:
+        if "cp949" in asian and len(set(pairs)) >= 12:
             return "cp949"
-        if len(asian) > 1:
-            raise FileError(path, f"its text encoding cannot be told. {_SAVE_AS_UTF8}")
-        return asian[0]
+        return asian[0] if sorted(usual.values())[-2] < 0.8 else None
     matches = list(from_bytes(sample, cp_isolation=_CODE_PAGES))
     scores = [(match.chaos, match.coherence) for match in matches[:2]]
     if not matches or scores[:1] == scores[1:]:
-        raise FileError(path, f"its text encoding cannot be told. {_SAVE_AS_UTF8}")
-    return matches[0].encoding
-
-
-def _asian_pages(sample: bytes) -> list[str]:
-    """The two-byte code pages in which the text is whole words of everyday characters."""
-    pairs = _PAIR.findall(sample + b" ")
-    words = re.findall(rb"(?s)(?:[\x80-\xff].)+", sample + b" ")
-    # An accent or a sign pairs up with the next letter too, and so do Cyrillic and Greek capitals.
-    if sum(len(word) == 2 for word in words) > len(pairs) / 4 or _CAPITALS.fullmatch(sample):
-        return []
-    return [
-        name
-        for name, usual in _USUAL_PAIRS.items()
-        if sum(1 for pair in pairs if usual.fullmatch(pair)) >= 0.9 * len(pairs)
-    ]
+        return None
+    guess = matches[0].encoding
+    rivals = (share for name, share in usual.items() if name != guess)
+    return None if guess in usual and usual[guess] < max(rivals) else guess
 
 
 def read_lines(path: Path, encoding: str) -> Iterator[str]:

@@ -181,6 +181,7 @@ def test_written_text_is_read_back(tmp_path_factory, rows):
         ("gbk", "对照组 治疗组 样品一"),
         ("cp950", "對照組 治療組 樣品一"),
         ("cp932", "対照群 サンプル 治療群"),
+        ("cp950", "空白 血漿"),
         ("cp932", "サンプル テスト"),
         ("cp949", "대조군 실험군 첫번째 두번째 시료 공백"),
         ("cp1251", "Контроль Опытная проба"),
@@ -195,7 +196,13 @@ def test_a_few_words_in_a_code_page_are_read(tmp_path, encoding, words):
 
 @pytest.mark.parametrize(
     ("encoding", "word"),
-    [("gbk", "空白"), ("cp949", "대조군"), ("cp1250", "Stężenie"), ("mac_roman", "Müller")],
+    [
+        ("gbk", "空白"),
+        ("gbk", "哭茶便井哭茶 café"),
+        ("cp949", "대조군"),
+        ("cp1250", "Stężenie"),
+        ("mac_roman", "Müller"),
+    ],
 )
 def test_text_that_fits_two_code_pages_is_refused(tmp_path, encoding, word):
     (tmp_path / "t.csv").write_bytes(f"sample,group\na,{word}\n".encode(encoding))
