@@ -119,6 +119,7 @@ def _of_other_levels(
     for stencil, n_slots in found:
         stated = _LEVEL.search(stencil)
         sound = stated and stated[0][:1] != b"<" and stencil.count(0) == n_slots
+        sound = sound and stencil.count(b"<spectrum ") == 1  # Or a lost tag let it swallow others.
         places.append(stencil.count(0, 0, stated.start()) if stated and sound else -1)
     place, other = np.array(places)[records[:, 2]], np.zeros(len(records), bool)
     levels = _counts(data, slots[(records[:, 3] + place)[place >= 0]])

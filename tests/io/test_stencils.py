@@ -175,3 +175,9 @@ def test_the_kernel_accepts_no_stream_that_zlib_refuses():
             with suppress(zlib.error):
                 expected = zlib.decompress(changed)
             assert inflate(changed, len(content)) in (None, expected)
+
+
+def test_an_unclosed_spectrum_of_another_level_hides_no_other(tmp_path):
+    unclosed = spectrum(2, level=2).replace("</scanList>", "")
+    path = mzml(tmp_path, spectrum(1), unclosed, spectrum(3), "</x>", spectrum(4))
+    assert outcome(path) == "refused"
