@@ -215,6 +215,8 @@ class Guide:
 
     def _jump(self, position: int) -> None:
         if position > self._position:
+            if not self._ready:  # A second click can arrive before the browser disables Next.
+                return
             self._step.check()
             self._step.state = "done"
         self._go(position)
@@ -223,10 +225,10 @@ class Guide:
         self._position = position
         step = self._step
         self._ready = False
+        self._show_state()
         heading = markup(f"{position + 1}. {step.title}", tag="h3") + markup(step.about)
         self._about.value = heading + markup(f"Look for: {step.look_for}", "soft")
         self._side.children, self._below.children = [step.controls], [step.below]
-        self._show_state()
         work = step.work() if step.output is None else None
         if work is None:
             self._arrive(step.output)

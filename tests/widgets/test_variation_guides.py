@@ -35,3 +35,15 @@ def test_variance_guide_plans_a_study(open_guide, check_replays):
     user.set("Fold change to detect", "2")
     assert user.guide.result.plan.sizes["subjects"][0] == pytest.approx(before / 2.5, abs=1.5)
     check_replays(user, "variance")
+
+
+def test_a_double_click_on_next_skips_no_step(open_guide):
+    user = open_guide("variance")
+    user.press("Use example data")
+    user.go_to("Model")
+    with user.guide._lock:  # The work cannot end between the clicks.
+        user.button("Next").click()
+        user.button("Next").click()
+    user.guide.wait(120)
+    assert user.guide._step.title == "Components"
+    assert user.guide._step.output.model == STUDY_MODEL
