@@ -4,7 +4,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from msalign._arrays import Bools, Floats, Ints, Singles
+from msalign._arrays import Bools, Floats, Ints, Singles, median_of_sorted
 from msalign._kernels import elution
 from msalign._kernels import traces as kernel
 from msalign._tasks import checkpoint, spread, stop_flag
@@ -58,7 +58,7 @@ def scan_interval(times: Floats) -> float:
     """The usual time from one scan to the next."""
     steps = times[1:] - times[:-1]
     steps = np.sort(steps[steps > 0])
-    return float(steps[(len(steps) - 1) // 2] + steps[len(steps) // 2]) / 2 if len(steps) else 1.0
+    return median_of_sorted(steps) if len(steps) else 1.0
 
 
 def find_peaks(

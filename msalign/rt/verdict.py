@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import bdtr
 
-from msalign._arrays import Floats
+from msalign._arrays import Floats, median_of_sorted
 
 Verdict = Literal["good", "doubtful", "poor", "unknown"]
 
@@ -124,17 +124,12 @@ def _seconds(value: float) -> str:
     return f"{value:.0f} s" if value >= 10 else f"{value:.1f} s" if value >= 1 else f"{value:.2f} s"
 
 
-def _median(ordered: Floats) -> float:
-    n = len(ordered)
-    return float(ordered[(n - 1) // 2] + ordered[n // 2]) / 2 if n else np.nan
-
-
 def _median_interval(values: Floats) -> tuple[float, float, float]:
     ordered = np.sort(values)
     if len(ordered) < _LEAST_IONS:
-        return _median(ordered), np.nan, np.nan
+        return median_of_sorted(ordered), np.nan, np.nan
     rank = _interval_rank(len(ordered))
-    return _median(ordered), float(ordered[rank]), float(ordered[-1 - rank])
+    return median_of_sorted(ordered), float(ordered[rank]), float(ordered[-1 - rank])
 
 
 @cache
@@ -157,7 +152,7 @@ def _sections(times: Floats, errors: Floats, expected: Floats, width_s: float) -
     sections = []
     for k, own in enumerate(np.split(errors, np.searchsorted(times, cuts[1:-1], side="right"))):
         median, lower, upper = _median_interval(np.abs(own))
-        figures = sought[k], len(own), _median(np.sort(own)), median, lower, upper
+        figures = sought[k], len(own), median_of_sorted(np.sort(own)), median, lower, upper
         sections.append(_Section(cuts[k], cuts[k + 1], *figures, _grade(lower, upper, width_s)))
     return sections
 

@@ -88,9 +88,8 @@ def stack_spectra(
         if baseline != "none":
             method: Any = baseline
             base = baseline_of(blur(y, grid.width), round(BASELINE_WIDTHS * grid.width), method)
-        if (
-            baseline == "tophat"
-        ):  # Its steps follow each spectrum's noise, and would seem to differ.
+        if baseline == "tophat":
+            # Its steps follow each spectrum's noise, and would seem to differ.
             base = blur(base, 2 * BASELINE_WIDTHS * grid.width)
         top = spectrum.clipped
         ceiling = (

@@ -24,7 +24,7 @@ from msalign.spectra.isotopes import Isotopes, find_isotopes
 from msalign.spectra.preparation import MzWarp, calibrate
 from msalign.spectra.regions import Regions, significant_regions
 from msalign.spectra.results import AlignedSpectra
-from msalign.spectra.signals import blur, curvature_peaks, moved
+from msalign.spectra.signals import blur, curvature_peaks, moved, sample
 from msalign.spectra.stack import Stack, stack_spectra
 from msalign.spectra.templates import TemplateFits, fit_templates
 
@@ -148,21 +148,13 @@ def align_spectra(
     # Smoothed only now, because finding peaks needs the noise as it was recorded.
     sharp, after = after, blur(after, smoothing * grid.width) if smoothing else after
     fits = fit(after)
-    cut = (
-        np.interp(
-            places,
-            np.arange(len(grid.mz)),
-            blur(np.where(clipped.any(axis=0), 1.0, 0.0), grid.width),
-        )
-        > 0
-    )
-    if smoothing and cut.any():  # Smoothing spreads a flat top into the flanks that measure it.
-        fits.amplitudes[cut] = fit(sharp).amplitudes[cut]
-    for row, name in enumerate(names):
+    if smoothing:  # It spreads a flat top into the flanks that measure it.
+        near = blur(np.where(clipped.any(axis=0), 1.0, 0.0), grid.width)
+        if (cut := np.interp(places, np.arange(len(near)), near) > 0).any():
+            fits.amplitudes[cut] = fit(sharp).amplitudes[cut]
+    recorded = stack.grid.at(places + sample(shifts.values, np.tile(places, (len(names), 1))))
+    for row, (name, seen) in enumerate(zip(names, recorded, strict=True)):
         low, high = stack.spectra[name].mz[[0, -1]]
-        seen = stack.grid.at(
-            places + np.interp(places, np.arange(len(grid.mz)), shifts.values[row])
-        )
         fits.amplitudes[(seen < low) | (seen > high), row] = np.nan
     # Every spectrum keeps its column, so that the table matches the user's sample sheet.
     heights = pd.DataFrame(fits.amplitudes, columns=names).reindex(columns=list(sources))

@@ -182,8 +182,8 @@ def load_table(
 def _normalized(
     table: FeatureTable, method: Normalization, transform: str, notes: list[str]
 ) -> Floats:
-    known = table.values[np.isfinite(table.values)]
-    if method != "none" and transform == "none" and len(known):
+    if method != "none" and transform == "none" and (seen := np.isfinite(table.values)).any():
+        known = table.values[seen]
         top = np.abs(known).max()
         if top < 64 and (known.min() < 0 or np.median(known) > top / 4):
             notes.append("The values seem to be logs, so each sample's level was subtracted.")
