@@ -1,4 +1,4 @@
-"""Tables from CSV, TSV and xlsx files or from DataFrames, and writing CSV."""
+"""Tables from CSV, TSV and xlsx files or from DataFrames."""
 
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -17,12 +17,9 @@ from msalign._tasks import checkpoint, chunks
 from msalign.errors import FileError, InputError, MsalignError
 from msalign.io import numerals
 from msalign.io.delimited import Grid
-from msalign.io.files import COPY_AGAIN, PathLike, as_path, atomic_write
+from msalign.io.files import COPY_AGAIN, PathLike, as_path
 
-_FORMULA = re.compile(r"'*[-=+@\t\r]")
-_SIGNED_NUMBER = re.compile(r"[-+](\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 _TOTALS = "total", "grandtotal", "sum"
-_NEEDS_QUOTES = re.compile(r'[",;|\t\r\n]|^ *#')
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -214,35 +211,6 @@ def as_table(source: "PathLike | pd.DataFrame | Table") -> Table:
             if column.dtype.kind in "iuf"
         },
     )
-
-
-def write_csv(frame: pd.DataFrame, path: PathLike) -> None:
-    """Write UTF-8 CSV without the index, with floats at 10 significant digits.
-
-    Text that a spreadsheet would run as a formula gets a leading apostrophe, which `read_table`
-    takes off again.
-    """
-    with atomic_write(path) as stream:
-        stream.write((",".join(_csv_cell(str(name)) for name in frame.columns) + "\n").encode())
-        for part in chunks(len(frame), max(1, 50_000 // max(1, frame.shape[1]))):
-            columns = [_csv_cells(column) for _, column in frame.iloc[part].items()]
-            rows = (",".join(row) or '""' for row in zip(*columns, strict=True))
-            stream.write(("\n".join(rows) + "\n").encode(errors="replace"))
-
-
-def _csv_cells(column: pd.Series) -> list[str]:
-    if column.dtype in (np.float64, np.float32):
-        return [f"{value:.10g}" if value == value else "" for value in column.tolist()]
-    return _cells(column, cache(_csv_cell) if column.dtype == "str" else _csv_cell)
-
-
-def _csv_cell(value: object) -> str:
-    if isinstance(value, float | np.floating):
-        return f"{value:.10g}"
-    text = str(value)
-    if _FORMULA.match(text) and not _SIGNED_NUMBER.fullmatch(text):
-        text = "'" + text
-    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
 
 
 def _cells(column: pd.Series, as_text: Callable[[object], str]) -> list[str]:

@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 
 from msalign.errors import FileError, InputError
 from msalign.io import read_table
-from msalign.io.table import as_table, write_csv
+from msalign.io.csv_writer import write_csv
+from msalign.io.table import as_table
 
 SHEET = "file,group,rt\n001,NA,1234.5\nMüller,MARCH1,2\n"
 GERMAN = SHEET.replace(",", ";").replace("1234.5", "1.234,5")
@@ -227,3 +228,26 @@ def test_a_table_cut_within_a_line_is_called_truncated(tmp_path):
         read_table(path)
     path.write_text(text + "\n")
     assert len(read_table(path)) == 61
+
+
+def test_numbers_are_written_as_python_formats_them(tmp_path):
+    random = np.random.default_rng(0)
+    values = np.concatenate(
+        [
+            random.normal(size=20_000) * 10.0 ** random.integers(-7, 13, 20_000),
+            random.integers(0, 10**11, 5000) / 10.0 ** random.integers(0, 14, 5000),
+            np.frombuffer(random.bytes(8000)),
+            [*(x for k in range(-6, 12) for x in np.nextafter(10.0**k, [0, 10.0**k, np.inf]))],
+            [0.0, -0.0, np.inf, -np.inf, np.nan, 9999999999.5, 0.99999999995],
+        ]
+    )
+    write_csv(pd.DataFrame({"x": values}), tmp_path / "t.csv")
+    expected = [f"{value:.10g}" if value == value else '""' for value in values.tolist()]
+    assert (tmp_path / "t.csv").read_text().split() == ["x", *expected]
+
+
+def test_other_columns_are_written_in_full(tmp_path):
+    columns = {"big": [10**15, -3], "rank": pd.array([1, None], "Int64"), "mixed": [True, 1.0]}
+    write_csv(pd.DataFrame(columns | {"text": ["é,", None]}), tmp_path / "t.csv")
+    rows = (tmp_path / "t.csv").read_text("utf-8").splitlines()[1:]
+    assert rows == ['1000000000000000,1,True,"é,"', "-3,,1,"]

@@ -1,0 +1,79 @@
+"""Writing a table as CSV."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from msalign._arrays import Floats
+from msalign._kernels import csv_rows as kernel
+from msalign._tasks import chunks
+from msalign.io.files import PathLike, atomic_write
+
+_FORMULA = re.compile(r"'*[-=+@\t\r]")
+_SIGNED_NUMBER = re.compile(r"[-+](\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
+_NEEDS_QUOTES = re.compile(r'[",;|\t\r\n]|^ *#')
+_HARMLESS = re.compile(r"\w*", re.ASCII)
+_CELLS_AT_ONCE = 200_000
+_EXACT_INTEGERS = 10**10  # Smaller ones have no more digits than a number is written with.
+
+
+def write_csv(frame: pd.DataFrame, path: PathLike) -> None:
+    """Write UTF-8 CSV without the index, with floats at 10 significant digits.
+
+    Text that a spreadsheet would run as a formula gets a leading apostrophe, which `read_table`
+    takes off again.
+    """
+    with atomic_write(path) as stream:
+        stream.write((",".join(_cell(str(name)) for name in frame.columns) + "\n").encode())
+        if frame.shape[1]:
+            for part in chunks(len(frame), max(1, _CELLS_AT_ONCE // frame.shape[1])):
+                stream.write(_rows(frame.iloc[part]))
+
+
+def _rows(frame: pd.DataFrame) -> memoryview:
+    numbers, is_text = np.empty(frame.shape), np.zeros(frame.shape[1], np.uint8)
+    texts: list[bytes] = []
+    for k, (_, column) in enumerate(frame.items()):
+        if _is_numbers(column):
+            numbers[:, k] = column.to_numpy()
+        else:
+            codes, cells = _distinct_cells(column)
+            numbers[:, k], is_text[k] = len(texts) + codes, True
+            texts += cells
+    sizes = np.fromiter(map(len, texts), np.int64, len(texts))
+    used = numbers[:, is_text == 1]
+    room = sizes[used[~np.isnan(used)].astype(np.int64)].sum()
+    out = np.empty(room + numbers.size * (kernel.LONGEST_NUMBER + 1), np.uint8)
+    ends = np.append(0, np.cumsum(sizes))
+    return out[: kernel.write(numbers, is_text, b"".join([*texts, b"\0"]), ends, out)].data
+
+
+def _is_numbers(column: pd.Series) -> bool:
+    if not isinstance(column.dtype, np.dtype):
+        return False
+    if column.dtype.kind in "iu":
+        return bool(column.min() > -_EXACT_INTEGERS and column.max() < _EXACT_INTEGERS)
+    return column.dtype in (np.float64, np.float32)
+
+
+def _distinct_cells(column: pd.Series) -> tuple[Floats, list[bytes]]:
+    """For each row the number of its cell, or NaN if it has no value; and the cells."""
+    if isinstance(column.dtype, pd.StringDtype):
+        codes, distinct = pd.factorize(column)
+        values = distinct.tolist()
+        if _HARMLESS.fullmatch("".join(values)):
+            return np.where(codes < 0, np.nan, codes), list(map(str.encode, values))
+    else:  # 1, 1.0 and True are equal, but are written differently.
+        codes, values = np.where(column.isna(), -1, np.arange(len(column))), column.tolist()
+    cells = [_cell(value).encode(errors="replace") for value in values]
+    return np.where(codes < 0, np.nan, codes), cells
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, float | np.floating):
+        return f"{value:.10g}"
+    text = str(value)
+    if _FORMULA.match(text) and not _SIGNED_NUMBER.fullmatch(text):
+        text = "'" + text
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
