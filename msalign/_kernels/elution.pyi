@@ -1,5 +1,8 @@
 from msalign._arrays import Floats, Ints, Singles
 
+COLUMNS: tuple[str, ...]
+SPARE_COLUMNS: int
+
 def pick(
     values: Singles,
     masses: Singles,
@@ -7,12 +10,9 @@ def pick(
     offsets: Ints,
     first_scan: Ints,
     chosen: Ints,
+    reach: Floats,
     times: Floats,
     weights: Floats,
-    least_snr: float,
-    jaggedness: float,
-    work: Floats,
-    tops: Ints,
+    gain: Floats,
     out: Floats,
 ) -> int: ...
-def raw_widths(values: Singles, offsets: Ints, chosen: Ints, work: Floats, out: Floats) -> None: ...

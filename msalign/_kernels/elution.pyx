@@ -1,151 +1,193 @@
-"""Find the elution peaks of ion traces."""
+"""Find the elution peaks of ion traces.
 
-from libc.math cimport fabs, sqrt
+1. Missing scans are bridged, and the trace is smoothed.
+2. A top is a peak if it rises over its valleys by more than noise would make it.
+3. Each peak is measured between the valleys that it shares with its neighbours.
+"""
+
+from libc.math cimport INFINITY, NAN, fabs, fmin, log, sqrt
 from libc.stdint cimport int64_t
+from libc.string cimport memset
 
-# Rows of the work array.
+import numpy as np
+
+include "chromatogram.pxi"
+include "select.pxi"
+
+COLUMNS = (
+    "mz", "rt", "height", "area", "rise", "fall", "start", "end", "stray", "top", "baseline",
+    "edge",
+    "roughness", "threshold", "flatness",
+)
+
 cdef enum:
-    RAW, SMOOTH, LEFT_BASE, RIGHT_BASE, STACK_TOP, STACK_LOW
+    LANES = 8  # Scans that are smoothed at once.
 
-# Columns of a peak.
-cdef enum:
-    MZ, RT, HEIGHT, AREA, WIDTH, START, END, SNR
+SPARE_COLUMNS = LANES
 
-# A peak must rise above its higher valley by this share of its height over the trace's floor.
-cdef double LEAST_PROMINENCE = 0.15
-cdef double LEAST_RIPPLES = 8
-# The apex is the centre of the part of the peak above this share of its prominence.
-cdef double APEX_LEVEL = 0.6
-# A peak's bounds lie at most this many half widths from its top.
-cdef double REACH = 3.5
+cdef struct Peak:
+    double mz
+    double rt
+    double height  # Of the smoothed top, over the baseline.
+    double area
+    double rise  # Seconds from half height to the top, after smoothing.
+    double fall
+    double start
+    double end
+    double stray  # How much higher the m/z reads at a saturated apex.
+    double top  # The intensity at the top, which smoothing has not flattened.
+    double baseline
+    double edge  # The higher of the levels at its bounds.
+    double roughness  # The SD of the noise on the peak itself.
+    double threshold  # Its weakest point, if it sinks under what the instrument records; else 0.
+    double flatness  # Its width at TOP_LEVEL over that at half height: 0.72 for a bell.
+
+cdef struct Trace:  # With zeros before and after it, except where the run itself ends.
+    Py_ssize_t n
+    const double* t
+    double* stored  # Zero where a scan has no point.
+    double* mz  # Less the trace's anchor. Only where there is a point.
+    double* raw  # With those zeros bridged.
+    double* smooth
+    double* spare
+    const double* gain  # How much of the white noise is left after smoothing.
+
+# A peak must rise above its higher valley by this share of its height over the trace's floor ...
+cdef double LEAST_PROMINENCE = 0.1
+cdef double LEAST_SWINGS = 5  # ... and by this many SDs of the smoothed noise.
+cdef double LEAST_RIPPLES = 8  # On a background, by this many SDs of its slow swings too.
+cdef double MISSING_NOISE = 0.6  # Bridged scans look smooth. Their share counts as this much noise.
+cdef double TELLING_SCANS = 4, BROAD_SCANS = 9  # Above half height.
+cdef double SPIKE = 0.15  # A spike has no second scan above this share of its height.
+cdef double APEX_LEVEL = 0.6  # The apex is the centre of the part above this share of the height.
+cdef double TOP_LEVEL = 0.7
+cdef double TOP_TO_HALF = 1.39  # A bell is this much wider at half height than at TOP_LEVEL.
+# The background is the LOW_SHARE quantile between these distances from the top.
+cdef double NEAR_WIDTHS = 1.2, FAR_WIDTHS = 5, LOW_SHARE = 0.35
+cdef double REACH = 3.5  # A peak's bounds lie at most this many half widths from its top.
+cdef double FLANK_LOW = 0.003, FLANK_HIGH = 0.2  # Shares of the top that saturate no detector.
+cdef double LEAST_STRAY = 0.3  # In tolerances.
 
 
 def pick(
-    const float[::1] values, const float[::1] masses, const double[::1] anchors,
-    const int64_t[::1] offsets, const int64_t[::1] first_scan, const int64_t[::1] chosen,
-    const double[::1] times, const double[::1] weights, double least_snr, double jaggedness,
-    double[:, ::1] work, int64_t[::1] tops, double[:, ::1] out,
+    const float[::1] values,  # in: traces end to end
+    const float[::1] masses,  # in: their m/z, less each trace's anchor
+    const double[::1] anchors,  # in
+    const int64_t[::1] offsets,  # in
+    const int64_t[::1] first_scan,  # in
+    const int64_t[::1] chosen,  # in: the traces to look at
+    const double[::1] reach,  # in: the m/z tolerance of each of those
+    const double[::1] times,  # in
+    const double[:, ::1] weights,  # in: weights[q, s] is that of scan s + q - half in scan s;
+    # SPARE_COLUMNS follow the last scan
+    const double[::1] gain,  # in: the length of each column of `weights`
+    double[:, ::1] out,  # out: a row of COLUMNS a peak
 ):
-    """Write the peaks of the chosen traces to rows of `out`, and return how many there are.
-
-    `weights` is a symmetric smoothing filter. `work` is (6, scans + filter length). `jaggedness`
-    is how much of a peak's own roughness counts as noise: 1, or less where scans are few.
-    """
-    cdef Py_ssize_t half = weights.shape[0] // 2, t, k, i, q, n, lead, size, begin, n_tops
-    cdef Py_ssize_t count = 0, left, right, missing
-    cdef double* raw = &work[RAW, half]
-    cdef double* smooth = &work[SMOOTH, 0]
-    cdef double* left_base = &work[LEFT_BASE, 0]
-    cdef double* right_base = &work[RIGHT_BASE, 0]
-    cdef double* free = &work[STACK_TOP, 0]
-    cdef double floor, base, noise, trace_noise, ripple, weight, total, moment
+    """Return the number of peaks."""
+    cdef Py_ssize_t half = weights.shape[0] // 2, n_scans = times.shape[0]
+    cdef double[:, ::1] work = np.empty((8, n_scans + 2 * half + LANES))
+    cdef int64_t[::1] tops = np.empty(n_scans, np.int64)
+    cdef double[::1] bases = np.empty(n_scans)
+    cdef Trace trace = Trace(
+        0, NULL, &work[0, 0], &work[1, 0], &work[2, half], &work[3, 0], &work[4, 0], NULL
+    )
+    cdef Py_ssize_t k, number, size, begin, lead, i, n_tops, left, right, count = 0
+    cdef Peak* peak
     with nogil:
         for k in range(chosen.shape[0]):
-            t = chosen[k]
-            size = offsets[t + 1] - offsets[t]
-            # Zeros around the trace, except where the run itself ends.
-            begin = max(first_scan[t] - half - 1, 0)
-            lead = first_scan[t] - begin
-            n = min(first_scan[t] + size + half + 1, times.shape[0]) - begin
-            _unpack(&values[offsets[t]], size, lead, n, half, raw)
-            for i in range(n):
-                smooth[i] = 0
-            for q in range(2 * half + 1):
-                weight = weights[q]
-                for i in range(n):
-                    smooth[i] += weight * raw[i + q - half]
-            _bases(smooth, n, 1, left_base, &work[STACK_TOP, 0], &work[STACK_LOW, 0])
-            _bases(smooth, n, -1, right_base, &work[STACK_TOP, 0], &work[STACK_LOW, 0])
-            floor = smooth[0]
-            for i in range(n):
-                floor = min(floor, smooth[i])
-            trace_noise = _background_noise(raw + lead, size, 1, free) if size > 8 * half else 0
-            ripple = 0
-            if size > 16 * half:
-                ripple = _background_noise(smooth + lead, size, 2 * half, free)
+            number = chosen[k]
+            size = offsets[number + 1] - offsets[number]
+            begin = max(first_scan[number] - half - 1, 0)
+            lead = first_scan[number] - begin
+            trace.n = min(first_scan[number] + size + half + 1, n_scans) - begin
+            trace.t, trace.gain = &times[begin], &gain[begin]
+            _unpack(&trace, &values[offsets[number]], &masses[offsets[number]], size, lead, half)
+            _smooth(&trace, &weights[0, begin], weights.shape[1], half)
 
-            n_tops = 0
-            for i in range(1, n - 1):
-                if smooth[i] <= smooth[i - 1] or smooth[i] < smooth[i + 1]:
-                    continue
-                base = max(left_base[i], right_base[i])
-                if smooth[i] - base <= LEAST_PROMINENCE * (smooth[i] - floor):
-                    continue
-                # A background ion swings with the spray, too slowly to look like white noise.
-                if smooth[i] - base < min(LEAST_RIPPLES * ripple, 2 * base):
-                    continue
-                # Bridged scans look smooth, so each one near the top counts as noise.
-                missing = 0
-                for q in range(i - lead - half // 2, i - lead + half // 2 + 1):
-                    missing += q < 0 or q >= size or values[offsets[t] + q] <= 0
-                noise = max(
-                    jaggedness * _noise(raw, max(i - half - 1, 0), min(i + half + 2, n)),
-                    trace_noise,
-                    smooth[i] * max(0.6 * missing / (half // 2 * 2 + 1), 1e-3),
-                )
-                if smooth[i] - base >= least_snr * noise:
-                    tops[n_tops] = i
-                    out[count + n_tops, SNR] = (smooth[i] - base) / noise
-                    n_tops += 1
-
+            n_tops = _find_tops(&trace, lead, size, half, work[4:], &tops[0], &bases[0])
             right = 0
-            for q in range(n_tops):
-                i = tops[q]
+            for i in range(n_tops):
                 left = right
-                right = _valley(smooth, i, tops[q + 1]) if q + 1 < n_tops else n - 1
-                _measure(
-                    raw, smooth, &times[begin], i, left, right, max(left_base[i], right_base[i]),
-                    &out[count, 0],
-                )
-                total = moment = 0
-                for i in range(max(i - half - lead, 0), min(i + half + 1 - lead, size)):
-                    total += values[offsets[t] + i]
-                    moment += values[offsets[t] + i] * masses[offsets[t] + i]
-                out[count, MZ] = anchors[t] + (moment / total if total > 0 else 0)
-                count += 1
+                right = trace.n - 1
+                if i + 1 < n_tops:
+                    right = _valley(trace.smooth, tops[i], tops[i + 1])
+                peak = <Peak*>&out[count, 0]
+                if _measure(&trace, tops[i], left, right, bases[i], reach[k], peak):
+                    peak.mz += anchors[number]
+                    count += 1
     return count
 
 
-def raw_widths(
-    const float[::1] values, const int64_t[::1] offsets, const int64_t[::1] chosen,
-    double[:, ::1] work, double[::1] out,
-):
-    """The scans at half height of each chosen trace's top, unsmoothed. `work` is (2, scans + 2)."""
-    cdef Py_ssize_t k, i, n, top
-    cdef double* raw = &work[0, 0]
-    cdef double* scans = &work[1, 0]
-    with nogil:
-        for k in range(chosen.shape[0]):
-            n = offsets[chosen[k] + 1] - offsets[chosen[k]] + 2
-            _unpack(&values[offsets[chosen[k]]], n - 2, 1, n, 0, raw)
-            top = 0
-            for i in range(n):
-                scans[i] = i
-                if raw[i] > raw[top]:
-                    top = i
-            out[k] = (
-                _crossing(raw, scans, top, n - 1, 1, raw[top] / 2)
-                - _crossing(raw, scans, top, 0, -1, raw[top] / 2)
-            )
-
-
 cdef void _unpack(
-    const float* values, Py_ssize_t size, Py_ssize_t lead, Py_ssize_t n, Py_ssize_t half,
-    double* raw,
+    Trace* trace, const float* values, const float* masses, Py_ssize_t size, Py_ssize_t lead,
+    Py_ssize_t half,
 ) noexcept nogil:
-    """Copy a trace, bridge its missing scans, and mirror both ends for the filter."""
-    cdef Py_ssize_t i, j, seen = 0
-    for i in range(n):
-        raw[i] = 0
+    cdef Py_ssize_t i
+    memset(trace.raw - half, 0, (trace.n + 2 * half + LANES) * sizeof(double))
+    memset(trace.stored, 0, trace.n * sizeof(double))
     for i in range(size):
-        if values[i] > 0:
-            raw[lead + i] = values[i]
-            for j in range(seen + 1, i):
-                raw[lead + j] = values[seen] + (values[i] - values[seen]) * (j - seen) / (i - seen)
-            seen = i
-    for i in range(1, half + 1):
-        raw[-i] = raw[min(i, n - 1)]
-        raw[n - 1 + i] = raw[max(n - 1 - i, 0)]
+        trace.raw[lead + i] = trace.stored[lead + i] = values[i]
+        trace.mz[lead + i] = masses[i]
+    _bridge(trace.raw + lead, trace.t + lead, size, size)
+
+
+cdef void _smooth(
+    Trace* trace, const double* weights, Py_ssize_t stride, Py_ssize_t half
+) noexcept nogil:
+    cdef double sums[LANES]
+    cdef Py_ssize_t block, first, q, lane
+    for block in range((trace.n + LANES - 1) // LANES):
+        first = block * LANES
+        for lane in range(LANES):
+            sums[lane] = 0
+        for q in range(2 * half + 1):
+            for lane in range(LANES):
+                sums[lane] += weights[q * stride + first + lane] * trace.raw[first + lane + q - half]
+        for lane in range(LANES):
+            trace.smooth[first + lane] = sums[lane]
+
+
+cdef Py_ssize_t _find_tops(
+    const Trace* trace, Py_ssize_t lead, Py_ssize_t size, Py_ssize_t half, double[:, ::1] work,
+    int64_t* tops, double* bases,
+) noexcept nogil:
+    """List the tops that are peaks, each with its higher valley, and return their number."""
+    cdef const double* smooth = trace.smooth
+    cdef Py_ssize_t i, first, last, count = 0
+    cdef double floor = smooth[_valley(smooth, 0, trace.n - 1)]
+    cdef double base, prominence, noise, trace_noise = 0, ripple = 0
+    for i in range(1, trace.n - 1):
+        if smooth[i - 1] < smooth[i] >= smooth[i + 1]:
+            tops[0] = i
+            count += 1
+    if count == 0 or (count == 1 and smooth[0] == 0 and smooth[trace.n - 1] == 0):  # Most traces.
+        bases[0] = 0
+        return count
+    count = 0
+    _bases(smooth, trace.n, 1, &work[0, 0], &work[2, 0], &work[3, 0])
+    _bases(smooth, trace.n, -1, &work[1, 0], &work[2, 0], &work[3, 0])
+    if size > 16 * half:
+        trace_noise = _background_noise(trace.raw + lead, size, 1, &work[2, 0])
+        ripple = _background_noise(smooth + lead, size, 2 * half, &work[2, 0])
+    for i in range(1, trace.n - 1):
+        if smooth[i] <= smooth[i - 1] or smooth[i] < smooth[i + 1]:
+            continue
+        base = max(work[0, i], work[1, i])
+        prominence = smooth[i] - base
+        if prominence <= LEAST_PROMINENCE * (smooth[i] - floor):
+            continue
+        # A background ion swings with the spray, too slowly to look like white noise.
+        if prominence < min(LEAST_RIPPLES * ripple, 2 * base):
+            continue
+        # What stands alone on nothing cannot be part of a neighbour, however rough it is.
+        if base > 0:
+            first, last = max(i - half - 1, 0), min(i + half + 1, trace.n - 1)
+            noise = max(_roughness(trace, first, last), trace_noise)
+            if prominence < LEAST_SWINGS * trace.gain[i] * noise:
+                continue
+        tops[count], bases[count] = i, base
+        count += 1
+    return count
 
 
 cdef void _bases(
@@ -166,20 +208,50 @@ cdef void _bases(
         depth += 1
 
 
-cdef double _noise(const double* y, Py_ssize_t begin, Py_ssize_t end) noexcept nogil:
-    """The SD of white noise, from third differences, which a smooth peak barely moves."""
-    cdef Py_ssize_t i
-    cdef double d, total = 0
-    for i in range(begin, end - 3):
-        d = y[i] - 3 * y[i + 1] + 3 * y[i + 2] - y[i + 3]
-        total += d * d
-    return sqrt(total / (20 * max(end - begin - 3, 1)))
+cdef double _roughness(const Trace* trace, Py_ssize_t first, Py_ssize_t last) noexcept nogil:
+    """The SD of white noise, from third differences, which a broad peak barely moves.
+
+    A narrow peak does move them, but not those of its logarithm. The lower of the two counts, and
+    only in part if too few scans are above half height to tell shape from noise.
+    """
+    cdef const double* y = trace.raw
+    cdef Py_ssize_t i, n_logs = 0, n_inside = 0
+    cdef double step, ratio, plain = 0, logs = 0, bridged = 0, lowest = INFINITY, highest = 0
+    for i in range(first, last + 1):
+        lowest, highest = min(lowest, y[i]), max(highest, y[i])
+        n_inside += y[i] > 0
+        if trace.stored[i] == 0:
+            bridged += y[i]
+    cdef Py_ssize_t n_high = _scans_above(y, first, last, (lowest + highest) / 2)
+    for i in range(first, last - 2):
+        step = y[i] - 3 * y[i + 1] + 3 * y[i + 2] - y[i + 3]
+        plain += step * step
+    plain /= max(last - first - 2, 1)
+    for i in range(first, last - 2 if n_high < BROAD_SCANS else first):
+        if y[i] > 0 and y[i + 3] > 0:
+            ratio = y[i + 2] / y[i + 1]
+            step = log(y[i] / y[i + 3] * ratio * ratio * ratio)
+            logs += step * step * sqrt(y[i] * y[i + 1] * y[i + 2] * y[i + 3])
+            n_logs += 1
+    if n_logs >= 2:
+        plain = min(plain, logs / n_logs)
+    cdef double share = min(n_high / TELLING_SCANS, 1) ** 2
+    return max(share * sqrt(plain / 20), MISSING_NOISE * bridged / max(n_inside, 1))
+
+
+cdef inline Py_ssize_t _scans_above(
+    const double* y, Py_ssize_t first, Py_ssize_t last, double level
+) noexcept nogil:
+    cdef Py_ssize_t i, count = 0
+    for i in range(first, last + 1):
+        count += y[i] > level
+    return count
 
 
 cdef double _background_noise(
     const double* y, Py_ssize_t n, Py_ssize_t lag, double* bends
 ) noexcept nogil:
-    """The same over a long trace, from a clipped mean so that its peaks do not count."""
+    """The SD of a long trace's noise, from a clipped mean so that its peaks do not count."""
     cdef Py_ssize_t i, q, _round, count = max(n - 2 * lag, 0)
     cdef double sums[8]
     cdef double total, level = 1e300
@@ -200,59 +272,145 @@ cdef double _background_noise(
     return level / sqrt(6 * 2 / 3.141592653589793)
 
 
-cdef Py_ssize_t _valley(const double* y, Py_ssize_t begin, Py_ssize_t end) noexcept nogil:
-    cdef Py_ssize_t i, lowest = begin
-    for i in range(begin, end):
-        if y[i] < y[lowest]:
-            lowest = i
-    return lowest
-
-
-cdef double _crossing(
-    const double* y, const double* t, Py_ssize_t top, Py_ssize_t limit, int step, double level
+cdef bint _measure(
+    const Trace* trace, Py_ssize_t top, Py_ssize_t left, Py_ssize_t right, double base,
+    double reach, Peak* peak,
 ) noexcept nogil:
-    """The time at which y first falls to `level`, going from `top` towards `limit`."""
-    cdef Py_ssize_t i = top
-    while i != limit:
-        if y[i + step] <= level:
-            return t[i] + (t[i + step] - t[i]) * (y[i] - level) / (y[i] - y[i + step])
-        i += step
-    return t[limit]
+    """Measure the peak between two valleys. False if it is a spike or has no area."""
+    cdef const double* t = trace.t
+    cdef const double* smooth = trace.smooth
+    cdef Py_ssize_t i, first = top, last = top, head = top, tail = top
+    cdef double level, before, after, baseline, tallest = 0, two_scans = 0
+    peak.rt = _apex(trace, top, left, right, base + APEX_LEVEL * (smooth[top] - base))
+
+    # The top of the peak gives a first width, which says where to look for the background.
+    level = base + TOP_LEVEL * (smooth[top] - base)
+    cdef double width = TOP_TO_HALF * (
+        _crossing(smooth, t, top, right, 1, level) - _crossing(smooth, t, top, left, -1, level)
+    )
+    before, after = _background(trace, top, -1, width), _background(trace, top, 1, width)
+    level = (fmin(fmin(before, after), level) + smooth[top]) / 2
+    peak.rise = t[top] - _crossing(smooth, t, top, left, -1, level)
+    peak.fall = _crossing(smooth, t, top, right, 1, level) - t[top]
+    while first > left and t[top] - t[first] < REACH * peak.rise:
+        first -= 1
+    while last < right and t[last] - t[top] < REACH * peak.fall:
+        last += 1
+    peak.start, peak.end = t[first], t[last]
+    peak.edge = max(smooth[first], smooth[last])
+
+    # A bound at a neighbour's valley, or at the end of the run, does not show the baseline.
+    if first > left:
+        before = _level_at(trace, first, first - (last - first) // 4)
+    if last < right:
+        after = _level_at(trace, last, last + (last - first) // 4)
+    if first > left and last < right:
+        baseline = _baseline(before, after)
+    else:
+        baseline = fmin(fmin(before, after), peak.edge)
+    peak.baseline = baseline
+    peak.height = smooth[top] - baseline
+    peak.area = _integral(trace.raw, t, first, last, baseline)
+
+    while head > first and t[top] - t[head] < peak.rise:
+        head -= 1
+    while tail < last and t[tail] - t[top] < peak.fall:
+        tail += 1
+    for i in range(head, tail):
+        tallest = max(tallest, trace.stored[i], trace.stored[i + 1])
+        two_scans = max(two_scans, min(trace.raw[i], trace.raw[i + 1]))
+    if not (peak.area > 0 and peak.height > 0 and tallest > baseline):
+        return False
+    if two_scans - baseline < SPIKE * (tallest - baseline):
+        return False
+    peak.top = smooth[top]
+    if _scans_above(trace.raw, first, last, (baseline + tallest) / 2) < TELLING_SCANS:
+        peak.top = max(peak.top, baseline + sqrt((two_scans - baseline) * (tallest - baseline)))
+    peak.roughness = _roughness(trace, max(head - 2, 0), min(tail + 2, trace.n - 1))
+    peak.threshold = _threshold(trace, first, last)
+    peak.flatness = width / TOP_TO_HALF / (peak.rise + peak.fall)
+    _read_mz(trace, top, head, tail, first, last, reach, peak)
+    return True
 
 
-cdef void _measure(
-    const double* raw, const double* smooth, const double* t, Py_ssize_t top, Py_ssize_t left,
-    Py_ssize_t right, double base, double* peak,
+cdef double _apex(
+    const Trace* trace, Py_ssize_t top, Py_ssize_t left, Py_ssize_t right, double level
 ) noexcept nogil:
-    """Fill in the apex, width, bounds, height and area of a peak between two valleys."""
-    cdef Py_ssize_t i, a = top, b = top
-    cdef double level = base + APEX_LEVEL * (smooth[top] - base)
-    cdef double rise, fall, weight, total = 0, moment = 0
-    while a > left and smooth[a - 1] > level:
-        a -= 1
-    while b < right and smooth[b + 1] > level:
-        b += 1
-    for i in range(a, b + 1):
-        weight = (smooth[i] - level) * (t[min(i + 1, right)] - t[max(i - 1, left)])
+    cdef const double* t = trace.t
+    cdef Py_ssize_t i, first = top, last = top
+    cdef double weight, total = 0, moment = 0
+    while first > left and trace.smooth[first - 1] > level:
+        first -= 1
+    while last < right and trace.smooth[last + 1] > level:
+        last += 1
+    for i in range(first, last + 1):
+        weight = (trace.smooth[i] - level) * (t[min(i + 1, right)] - t[max(i - 1, left)])
         total += weight
         moment += weight * t[i]
-    peak[RT] = moment / total if total > 0 else t[top]
+    return moment / total if total > 0 else t[top]
 
-    level = (base + smooth[top]) / 2
-    rise = t[top] - _crossing(smooth, t, top, left, -1, level)
-    fall = _crossing(smooth, t, top, right, 1, level) - t[top]
-    peak[WIDTH] = rise + fall
 
-    a = b = top
-    while a > left and t[top] - t[a] < REACH * rise:
-        a -= 1
-    while b < right and t[b] - t[top] < REACH * fall:
-        b += 1
-    peak[START], peak[END] = t[a], t[b]
-    peak[HEIGHT] = smooth[top] - min(smooth[a], smooth[b], base)
-    # Summed over the whole peak, a distant baseline would count any background below it.
-    base = min(smooth[a], smooth[b])
-    total = 0
-    for i in range(a, b):
-        total += ((raw[i] + raw[i + 1]) / 2 - base) * (t[i + 1] - t[i])
-    peak[AREA] = total
+cdef double _background(
+    const Trace* trace, Py_ssize_t top, int step, double width
+) noexcept nogil:
+    """A low quantile of the smoothed trace on one side of a peak; NaN if the run ends there."""
+    cdef Py_ssize_t i = top, count = 0, end = trace.n - 1 if step > 0 else 0
+    cdef double lag = 0
+    while i != end and lag < FAR_WIDTHS * width:
+        i += step
+        lag = fabs(trace.t[i] - trace.t[top])
+        if lag >= NEAR_WIDTHS * width:
+            trace.spare[count] = trace.smooth[i]
+            count += 1
+    if trace.smooth[i] == 0:  # The trace has ended, and zeros follow.
+        return 0
+    return _select(trace.spare, count, <Py_ssize_t>(LOW_SHARE * count)) if count else NAN
+
+
+cdef inline double _level_at(
+    const Trace* trace, Py_ssize_t bound, Py_ssize_t beyond
+) noexcept nogil:
+    beyond = min(max(beyond, 0), trace.n - 1)
+    return min(trace.smooth[bound], _mean(trace.smooth, min(bound, beyond), max(bound, beyond)))
+
+
+cdef double _threshold(const Trace* trace, Py_ssize_t first, Py_ssize_t last) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef double weakest = INFINITY
+    if trace.raw[first] > 0 and trace.raw[last] > 0:
+        return 0
+    for i in range(first, last + 1):
+        if trace.stored[i] > 0:
+            weakest = min(weakest, trace.stored[i])
+    return weakest
+
+
+cdef void _read_mz(
+    const Trace* trace, Py_ssize_t top, Py_ssize_t head, Py_ssize_t tail, Py_ssize_t first,
+    Py_ssize_t last, double reach, Peak* peak,
+) noexcept nogil:
+    """The m/z of the top, unless both flanks agree on another: then the detector was saturated."""
+    cdef double low = FLANK_LOW * peak.top, high = FLANK_HIGH * peak.top
+    cdef double at_top = _mean_mz(trace, head, tail, 0, INFINITY, 1)
+    peak.mz, peak.stray = at_top, 0
+    if peak.threshold >= low:  # Near the threshold, flanks read badly.
+        return
+    cdef double before = at_top - _mean_mz(trace, first, top, low, high, 2)
+    cdef double after = at_top - _mean_mz(trace, top, last, low, high, 2)
+    if before * after > 0 and min(fabs(before), fabs(after)) > LEAST_STRAY * reach:
+        peak.stray = (before + after) / 2
+        peak.mz -= peak.stray
+
+
+cdef double _mean_mz(
+    const Trace* trace, Py_ssize_t first, Py_ssize_t last, double low, double high, int least
+) noexcept nogil:
+    """Of the points from `low` to `high` in intensity; NaN if there are fewer than `least`."""
+    cdef Py_ssize_t i, count = 0
+    cdef double total = 0, moment = 0
+    for i in range(first, last + 1):
+        if low < trace.stored[i] <= high:
+            total += trace.stored[i]
+            moment += trace.stored[i] * trace.mz[i]
+            count += 1
+    return moment / total if count >= least else NAN

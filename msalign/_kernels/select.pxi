@@ -24,7 +24,7 @@ cdef double _select(double* values, Py_ssize_t count, Py_ssize_t rank) noexcept 
     return values[rank]
 
 
-cdef double _median(double* values, Py_ssize_t count) noexcept nogil:
+cdef inline double _median(double* values, Py_ssize_t count) noexcept nogil:
     """Reorders the values."""
     cdef Py_ssize_t i
     cdef double upper = _select(values, count, count // 2), lower = values[0]

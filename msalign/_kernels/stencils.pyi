@@ -1,6 +1,6 @@
 from msalign._arrays import Bytes, Ints
 
 def cut(
-    data: bytes, text: Bytes, stencils: Ints, records: Ints, slots: Ints
+    data: bytes, level: int, text: Bytes, stencils: Ints, records: Ints, slots: Ints
 ) -> tuple[int, int, int]: ...
 def counts(data: bytes, spans: Ints, out: Ints) -> None: ...

@@ -30,8 +30,12 @@ cdef struct Cutter:
 
 
 def cut(
-    const unsigned char[::1] data, unsigned char[::1] text, int64_t[:, ::1] stencils,
-    int64_t[:, ::1] records, int64_t[:, ::1] slots,
+    const unsigned char[::1] data,  # in
+    int level,  # in
+    unsigned char[::1] text,  # out
+    int64_t[:, ::1] stencils,  # out
+    int64_t[:, ::1] records,  # out
+    int64_t[:, ::1] slots,  # out
 ):
     """Find the <spectrum> and <offset> elements of `data`, which starts outside any comment.
 
@@ -39,7 +43,8 @@ def cut(
     `slots` (begin, end), and of `stencils` (begin in `text`, end, number of slots). In `text` a
     zero byte stands for each slot.
     `stencils` has as many rows as `records`. Elements that hold anything unusual are passed over.
-    A record includes the white space after it.
+    A record includes the white space after it. Spectra in a row that state another MS level than
+    `level` make one record, whose stencil is -1.
 
     Returns the numbers of records and stencils, and how many bytes are dealt with. The last is -1
     at a DOCTYPE, which could change what any element means.
@@ -48,7 +53,7 @@ def cut(
         <const char*>&data[0], data.shape[0], 0, 0, <char*>&text[0], 0, text.shape[0],
         &slots[0, 0], 0, slots.shape[0], True,
     )
-    cdef Py_ssize_t begin = 0, n_records = 0, n_stencils = 0, text_mark, slot_mark, size, k
+    cdef Py_ssize_t begin = 0, end, n_records = 0, n_stencils = 0, text_mark, slot_mark, size, k
     cdef Outcome outcome
     with nogil:
         while n_records < records.shape[0]:
@@ -71,6 +76,17 @@ def cut(
                 continue
             if not (_is_at(&c, begin, b"<spectrum ") or _is_at(&c, begin, b"<offset ")):
                 begin += 1
+                continue
+
+            end = _end_if_other_level(&c, begin, level)
+            if end >= 0:
+                if n_records and records[n_records - 1, 1] == begin and records[n_records - 1, 2] < 0:
+                    n_records -= 1
+                    begin = records[n_records, 0]
+                records[n_records, 0], records[n_records, 1] = begin, _past_spaces(&c, end)
+                records[n_records, 2], records[n_records, 3], records[n_records, 4] = -1, 0, False
+                begin = records[n_records, 1]
+                n_records += 1
                 continue
 
             text_mark, slot_mark = c.text_used, c.slots_used
@@ -97,8 +113,7 @@ def cut(
                 stencils[k, 0], stencils[k, 1] = text_mark, c.text_used
                 stencils[k, 2] = c.slots_used - slot_mark
                 n_stencils += 1
-            while c.at < c.size and c.data[c.at] in b" \t\r\n":
-                c.at += 1
+            c.at = _past_spaces(&c, c.at)
             records[n_records, 0], records[n_records, 1] = begin, c.at
             records[n_records, 2], records[n_records, 3] = k, slot_mark
             records[n_records, 4] = c.plain
@@ -118,6 +133,55 @@ def counts(const unsigned char[::1] data, const int64_t[:, :] spans, int64_t[::1
                 out[k] = -1
                 break
             out[k] = 10 * out[k] + data[p] - c'0'
+
+
+cdef Py_ssize_t _end_if_other_level(const Cutter* c, Py_ssize_t begin, int level) noexcept nogil:
+    """Where a spectrum ends, if it is whole and states another level before its scans; else -1."""
+    cdef Py_ssize_t tag = begin, following
+    cdef int stated = 0
+    following = _find(c, begin + 1, c'<')
+    while stated == 0:
+        tag = following
+        if not _is_at(c, tag, b"<cvParam ") and not _is_at(c, tag, b"<referenceableParamGroupRef "):
+            return -1
+        following = _find(c, tag + 1, c'<')
+        stated = _stated_level(c, tag, following)
+    if stated < 0 or stated == level:
+        return -1
+    while not _is_at(c, following, b"</spectrum>"):
+        # A comment, or a lost tag, could hide spectra that are wanted.
+        if following + 1 >= c.size or c.data[following + 1] in b"!?":
+            return -1
+        if _is_at(c, following, b"<spectrum"):
+            return -1
+        following = _find(c, following + 1, c'<')
+    if memchr(c.data + begin, 0, following - begin) != NULL:  # So could a lost disk block.
+        return -1
+    return following + <Py_ssize_t>strlen(b"</spectrum>")
+
+
+cdef int _stated_level(const Cutter* c, Py_ssize_t begin, Py_ssize_t end) noexcept nogil:
+    """The MS level in a parameter: 0 if it is about something else, -1 if it is not one digit."""
+    cdef Py_ssize_t quote = _find(c, begin, c'"')
+    cdef bint is_level = False
+    cdef int digit = -1
+    while quote + 2 < end:
+        if _ends(c, quote, b" accession="):
+            if not _is_at(c, quote, b'"MS:1000511"'):
+                return 0
+            is_level = True
+        elif _ends(c, quote, b" value=") and c.data[quote + 2] == c'"':
+            digit = c.data[quote + 1] - c'0'
+        quote = _find(c, quote + 1, c'"')
+    if not is_level:
+        return 0
+    return digit if 1 <= digit <= 9 else -1
+
+
+cdef inline Py_ssize_t _past_spaces(const Cutter* c, Py_ssize_t at) noexcept nogil:
+    while at < c.size and c.data[at] in b" \t\r\n":
+        at += 1
+    return at
 
 
 cdef Outcome _element(Cutter* c) noexcept nogil:

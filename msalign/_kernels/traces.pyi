@@ -10,7 +10,7 @@ def link(
     oldest: Ints,
     relative: float,
     absolute: float,
-    work: Floats,
+    strong: float,
     labels: NDArray[np.int32],
     extents: NDArray[np.int32],
     stop: bytes | bytearray,
@@ -37,18 +37,6 @@ def bin_scans(
     weights: Floats,
     out: Singles,
 ) -> None: ...
-def centroid(
-    mz: Floats,
-    intensity: Singles,
-    offsets: Ints,
-    first: int,
-    last: int,
-    relative: float,
-    absolute: float,
-    out_mz: Floats,
-    out_intensity: Singles,
-    sizes: Ints,
-) -> int: ...
 def extract(
     mz: Floats,
     intensity: Singles,
@@ -59,12 +47,3 @@ def extract(
     starts: Ints,
     out: Floats,
 ) -> None: ...
-def moves(
-    mz: Floats,
-    intensity: Singles,
-    offsets: Ints,
-    scans: Ints,
-    decoy: float,
-    strong: Ints,
-    out: Floats,
-) -> int: ...

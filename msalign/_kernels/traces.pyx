@@ -3,14 +3,10 @@
 from libc.math cimport fabs
 from libc.stdint cimport int32_t, int64_t
 
+import numpy as np
+
 include "search.pxi"
 include "stop.pxi"
-
-# Columns of an open trace.
-cdef enum:
-    MZ = 0
-    WEIGHT = 1
-    LABEL = 2
 
 # Columns of a trace's extent.
 cdef enum:
@@ -18,74 +14,148 @@ cdef enum:
     LAST = 1
     SEEN = 2
 
+cdef double MEMORY = 0.8  # What a scan's weight in a trace's m/z keeps from one scan to the next.
+cdef double JUMP = 10  # No ion's intensity changes by more than this factor near its apex.
+cdef double STRAY = 100e-6  # How far a saturated detector may move an ion's m/z between scans.
+
+
+cdef struct Trace:
+    double mz
+    float weight
+    float latest  # Its intensity in the last scan that had it.
+    int32_t label
+    int32_t last_scan
+
 
 def link(
-    const double[::1] mz, const float[::1] intensity, const int64_t[::1] offsets,
-    const int64_t[::1] oldest, double relative, double absolute, double[:, :, ::1] work,
-    int32_t[::1] labels, int32_t[:, ::1] extents, const unsigned char[::1] stop,
+    const double[::1] mz,  # in
+    const float[::1] intensity,  # in
+    const int64_t[::1] offsets,  # in
+    const int64_t[::1] oldest,  # in: in scan s, a trace last seen before oldest[s] is closed
+    double relative,  # in
+    double absolute,  # in
+    double strong,  # in: the intensity from which an ion is followed beyond the tolerance
+    int32_t[::1] labels,  # out: each point's trace, or -1 for a zero
+    int32_t[:, ::1] extents,  # out: each trace's first scan, last scan and scans seen
+    const unsigned char[::1] stop,
 ):
-    """Label each point with its trace (-1 for zeros), and return the number of traces.
+    """Link points into traces, and return the number of traces.
 
-    A point joins the stronger of the two open traces beside it that are within
-    max(relative * mz, absolute). In scan s, a trace last seen before oldest[s] is closed.
-    `work` is (2, most open traces, 3). `extents` gets first scan, last scan and scans seen.
+    1. A point joins the stronger of the two open traces beside it that are within
+       max(relative * mz, absolute).
+    2. A strong point that comes from nowhere continues a strong trace nearby that would
+       otherwise vanish: that ion's m/z has moved, as it does on a saturated detector.
+    3. Any other point starts a trace.
     """
-    cdef Py_ssize_t scan, p, a, b, c, best, label, n_open = 0, n_new, kept, count = 0
-    cdef double[:, ::1] traces = work[0], born = work[1]
+    bounds = np.asarray(offsets)
+    room = (bounds[1:] - bounds[np.asarray(oldest)]).max(initial=0) + 1
+    cdef unsigned char[:, ::1] memory = np.empty((2, room * sizeof(Trace)), np.uint8)
+    cdef Trace* traces = <Trace*>&memory[0, 0]
+    cdef Trace* born = <Trace*>&memory[1, 0]
+    cdef Trace* trace
+    cdef Trace* moved
+    cdef Py_ssize_t scan, p, above, k, n_open = 0, n_born, count = 0
     cdef double reach
-    cdef double* trace
     with nogil:
         for scan in range(offsets.shape[0] - 1):
             if stopped(&stop[0]):
                 break
-            kept = 0
-            for a in range(n_open):
-                if extents[<Py_ssize_t>traces[a, LABEL], LAST] >= oldest[scan]:
-                    traces[kept, MZ], traces[kept, LABEL] = traces[a, MZ], traces[a, LABEL]
-                    traces[kept, WEIGHT] = 0.8 * traces[a, WEIGHT]
-                    kept += 1
-            n_open, n_new, a = kept, 0, 0
+            n_open = _age(traces, n_open, oldest[scan])
+            n_born = above = 0
             for p in range(offsets[scan], offsets[scan + 1]):
                 if intensity[p] <= 0:
                     labels[p] = -1
                     continue
                 reach = max(relative * mz[p], absolute)
-                while a < n_open and traces[a, MZ] < mz[p]:
-                    a += 1
-                best = -1
-                for b in range(max(a - 1, 0), min(a + 1, n_open)):
-                    if fabs(traces[b, MZ] - mz[p]) <= reach and (
-                        best < 0 or traces[b, WEIGHT] > traces[best, WEIGHT]
-                    ):
-                        best = b
-                if best >= 0:
-                    trace = &traces[best, 0]
-                elif n_new > 0 and mz[p] - born[n_new - 1, MZ] <= reach:
-                    trace = &born[n_new - 1, 0]
-                else:
-                    trace = &born[n_new, 0]
-                    trace[MZ], trace[WEIGHT], trace[LABEL] = mz[p], 0, count
-                    extents[count, FIRST], extents[count, LAST], extents[count, SEEN] = scan, scan, 1
-                    n_new += 1
+                while above < n_open and traces[above].mz < mz[p]:
+                    above += 1
+                trace = NULL
+                for k in range(max(above - 1, 0), min(above + 1, n_open)):
+                    if fabs(traces[k].mz - mz[p]) <= reach:
+                        if trace == NULL or traces[k].weight > trace.weight:
+                            trace = &traces[k]
+
+                if intensity[p] >= strong and (trace == NULL or intensity[p] > JUMP * trace.latest):
+                    moved = _vanishing(
+                        traces, n_open, above, scan, reach,
+                        &mz[offsets[scan]], &intensity[offsets[scan]],
+                        offsets[scan + 1] - offsets[scan], p - offsets[scan],
+                    )
+                    if moved != NULL:
+                        trace = moved
+                        trace.mz = mz[p]
+
+                if trace == NULL and n_born > 0 and mz[p] - born[n_born - 1].mz <= reach:
+                    trace = &born[n_born - 1]
+                if trace == NULL:
+                    trace = &born[n_born]
+                    trace[0] = Trace(mz[p], 0, 0, count, -1)
+                    extents[count, FIRST], extents[count, SEEN] = scan, 0
+                    n_born += 1
                     count += 1
-                trace[WEIGHT] += intensity[p]
-                trace[MZ] += (mz[p] - trace[MZ]) * intensity[p] / trace[WEIGHT]
-                label = <Py_ssize_t>trace[LABEL]
-                labels[p] = label
-                extents[label, SEEN] += extents[label, LAST] != scan
-                extents[label, LAST] = scan
-            a, b = n_open - 1, n_new - 1
-            while b >= 0:
-                if a >= 0 and traces[a, MZ] > born[b, MZ]:
-                    for c in range(3):
-                        traces[a + b + 1, c] = traces[a, c]
-                    a -= 1
-                else:
-                    for c in range(3):
-                        traces[a + b + 1, c] = born[b, c]
-                    b -= 1
-            n_open += n_new
+                if trace.last_scan != scan:
+                    trace.last_scan, trace.latest = scan, 0
+                    extents[trace.label, LAST] = scan
+                    extents[trace.label, SEEN] += 1
+                trace.latest += intensity[p]
+                trace.weight += intensity[p]
+                trace.mz += (mz[p] - trace.mz) * intensity[p] / trace.weight
+                labels[p] = trace.label
+            _merge(traces, n_open, born, n_born)
+            n_open += n_born
     return count
+
+
+cdef Py_ssize_t _age(Trace* traces, Py_ssize_t count, Py_ssize_t oldest) noexcept nogil:
+    """Drop the traces that have ended, restore the order of m/z, and return how many are left."""
+    cdef Py_ssize_t k, place, kept = 0
+    cdef Trace trace
+    for k in range(count):
+        trace = traces[k]
+        if trace.last_scan >= oldest:
+            trace.weight *= MEMORY
+            place = kept
+            while place > 0 and traces[place - 1].mz > trace.mz:
+                traces[place] = traces[place - 1]
+                place -= 1
+            traces[place] = trace
+            kept += 1
+    return kept
+
+
+cdef void _merge(
+    Trace* traces, Py_ssize_t n_open, const Trace* born, Py_ssize_t n_born
+) noexcept nogil:
+    cdef Py_ssize_t old = n_open - 1, new = n_born - 1
+    while new >= 0:
+        if old >= 0 and traces[old].mz > born[new].mz:
+            traces[old + new + 1] = traces[old]
+            old -= 1
+        else:
+            traces[old + new + 1] = born[new]
+            new -= 1
+
+
+cdef Trace* _vanishing(
+    Trace* traces, Py_ssize_t n_open, Py_ssize_t above, Py_ssize_t scan, double reach,
+    const double* mz, const float* intensity, Py_ssize_t size, Py_ssize_t p,
+) noexcept nogil:
+    """A trace near point p of a scan that was about as strong a scan ago, and is gone now."""
+    cdef Py_ssize_t k = above, q
+    cdef double left_behind
+    while k > 0 and traces[k - 1].mz > mz[p] * (1 - STRAY):
+        k -= 1
+    while k < n_open and traces[k].mz < mz[p] * (1 + STRAY):
+        if traces[k].latest / JUMP < intensity[p] < traces[k].latest * JUMP:
+            left_behind = 0
+            q = _first_from(mz, 1, 0, size, traces[k].mz - reach)
+            while q < size and mz[q] <= traces[k].mz + reach:
+                left_behind += intensity[q]
+                q += 1
+            if scan - traces[k].last_scan <= 1 and JUMP * left_behind < traces[k].latest:
+                return &traces[k]
+        k += 1
+    return NULL
 
 
 def gather(
@@ -139,49 +209,6 @@ def bin_scans(
                     out[rows[k], column] += weights[k] * intensity[p]
 
 
-def centroid(
-    const double[::1] mz, const float[::1] intensity, const int64_t[::1] offsets,
-    Py_ssize_t first, Py_ssize_t last, double relative, double absolute, double[::1] out_mz,
-    float[::1] out_intensity, int64_t[::1] sizes,
-):
-    """Reduce each hump of profile scans first..last - 1 to its weighted centre and its sum.
-
-    A hump ends at a zero, at a step in m/z wider than max(relative * mz, absolute), or at a valley
-    under 0.6 of the tops on both sides.
-    """
-    cdef Py_ssize_t scan, p, q, begin, valley, end, count = 0, before
-    cdef double top, total, moment
-    with nogil:
-        for scan in range(first, last):
-            before, begin = count, offsets[scan]
-            while begin < offsets[scan + 1]:
-                top, valley, end = intensity[begin], begin, offsets[scan + 1]
-                for p in range(begin + 1, offsets[scan + 1]):
-                    if intensity[p] <= 0 or top <= 0 or (
-                        mz[p] - mz[p - 1] > max(relative * mz[p], absolute)
-                    ):
-                        end = p
-                        break
-                    if intensity[valley] < 0.6 * min(top, intensity[p]):
-                        end = valley + 1
-                        break
-                    if intensity[p] >= top:
-                        top, valley = intensity[p], p
-                    elif intensity[p] < intensity[valley]:
-                        valley = p
-                total = moment = 0
-                for q in range(begin, end):
-                    total += intensity[q]
-                    moment += intensity[q] * mz[q]
-                if total > 0:
-                    out_mz[count] = min(max(moment / total, mz[begin]), mz[end - 1])
-                    out_intensity[count] = total
-                    count += 1
-                begin = end
-            sizes[scan] = count - before
-    return count
-
-
 def extract(
     const double[::1] mz, const float[::1] intensity, const int64_t[::1] offsets,
     const double[::1] low, const double[::1] high, const int64_t[::1] first_scan,
@@ -199,43 +226,3 @@ def extract(
                 while a < offsets[scan + 1] and mz[a] <= high[t]:
                     out[k] += intensity[a]
                     a += 1
-
-
-def moves(
-    const double[::1] mz, const float[::1] intensity, const int64_t[::1] offsets,
-    const int64_t[::1] scans, double decoy, int64_t[::1] strong, double[:, ::1] out,
-):
-    """Look for the strongest points of each of `scans` in the scan after it; return their number.
-
-    As many are taken as `strong` holds. A column of `out` is a point's m/z and intensity, the
-    distance to the next scan's nearest point, and the same from its m/z + decoy.
-    """
-    cdef Py_ssize_t k, p, i, held, begin, end, count = 0, most = strong.shape[0]
-    with nogil:
-        for k in range(scans.shape[0]):
-            begin, end, held = offsets[scans[k] + 1], offsets[scans[k] + 2], 0
-            if begin == end:
-                continue
-            for p in range(offsets[scans[k]], begin):
-                if held == most and intensity[p] < intensity[strong[most - 1]]:
-                    continue
-                held = min(held + 1, most)
-                i = held - 1
-                while i > 0 and intensity[strong[i - 1]] <= intensity[p]:
-                    strong[i] = strong[i - 1]
-                    i -= 1
-                strong[i] = p
-            for i in range(held):
-                p = strong[i]
-                out[0, count], out[1, count] = mz[p], intensity[p]
-                out[2, count] = _distance(&mz[0], begin, end, mz[p])
-                out[3, count] = _distance(&mz[0], begin, end, mz[p] + decoy)
-                count += 1
-    return count
-
-
-cdef inline double _distance(
-    const double* mz, Py_ssize_t begin, Py_ssize_t end, double value
-) noexcept nogil:
-    cdef Py_ssize_t above = _first_from(mz, 1, begin, end, value)
-    return min(fabs(mz[min(above, end - 1)] - value), fabs(mz[max(above - 1, begin)] - value))

@@ -27,12 +27,13 @@ _PLAN_OPTIONS = (
 @click.option("--align/--no-align", default=True, help="Align the runs first.  [default: align]")
 @click.option("--group", metavar="COLUMN", help="The sheet's column for the presence filter.")
 @click.option("--min-fraction", type=float, help="Share of a group with the peak.  [default: 0.3]")
+@click.option("--min-quality", type=float, help="From 0 to 1; less is noise.  [default: 0.5]")
 @click.option("--fill-gaps/--no-fill-gaps", default=True, help="Integrate where no peak was found.")
 @normalize_option
 @click.option("--match", type=PATH, help="Measure the features saved in this folder.")
 @click.option("--window-s", type=float, help="Use fixed time windows, not elution peaks.")
 @click.option("--rt-window-s", type=float, help="Time window of a feature.  [default: measured]")
-@click.option("--intensity-weight", type=float, help="Favour like intensities.  [default: 0]")
+@click.option("--intensity-weight", type=float, help="Weigh like sizes more.  [default: 0]")
 def features(output: Path, **settings: Any) -> None:
     """Make a feature table from LC-MS runs."""
     analyse(msalign.find_features, output, **settings)

@@ -1,5 +1,6 @@
 """Sorting the scans and points of a run, and dropping what cannot be used."""
 
+from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
@@ -30,32 +31,42 @@ def repaired(
         mz = np.concatenate([mz[part] for part in parts])
         intensity = np.concatenate([intensity[part] for part in parts])
         offsets = np.append(0, np.cumsum(np.diff(offsets)[order]))
-    dropped = np.flatnonzero(~((mz > 0) & np.isfinite(mz) & np.isfinite(intensity)))
-    if len(dropped):
-        offsets = offsets - np.searchsorted(dropped, offsets)
-        mz, intensity = np.delete(mz, dropped), np.delete(intensity, dropped)
-    negative = np.flatnonzero(intensity < 0)
-    intensity[negative] = 0
-    unsorted = unsorted_scans(mz, offsets)
-    if len(unsorted):
-        sizes = np.diff(offsets)[unsorted]
-        for group in np.split(unsorted, np.flatnonzero(np.diff(np.cumsum(sizes) // 50_000)) + 1):
-            _sort_scans(mz, intensity, offsets, group)
-    counts = {
-        **repairs,
-        "scans moved into time order": late,
-        "points dropped for m/z ≤ 0 or a missing value": len(dropped),
-        "negative intensities set to zero": len(negative),
-        "scans sorted by m/z": len(unsorted),
-    }
+    offsets, mz, intensity, mended = repaired_points(offsets, mz, intensity)
+    counts = Counter(repairs) + Counter({"scans moved into time order": late}) + mended
     return {
         "times": times[order],
         "offsets": offsets,
         "mz": sealed(mz),
         "intensity": sealed(intensity),
         "polarity": np.broadcast_to(polarity, times.shape)[order],
-        "repairs": {what: count for what, count in counts.items() if count},
+        "repairs": dict(counts),
     }
+
+
+def repaired_points(
+    offsets: NDArray[np.int64], mz: NDArray[np.float64], intensity: NDArray[np.float32]
+) -> tuple[NDArray[np.int64], NDArray[np.float64], NDArray[np.float32], Counter[str]]:
+    """Scans with usable points in order of m/z, and what that took. Points may change in place."""
+    counts: Counter[str] = Counter()
+    # Any NaN fails these comparisons.
+    if len(mz) and not (
+        mz.min() > 0 and mz.max() < np.inf and intensity.min() >= 0 and intensity.max() < np.inf
+    ):
+        dropped = np.flatnonzero(~((mz > 0) & np.isfinite(mz) & np.isfinite(intensity)))
+        if len(dropped):
+            offsets = offsets - np.searchsorted(dropped, offsets)
+            mz, intensity = np.delete(mz, dropped), np.delete(intensity, dropped)
+        negative = np.flatnonzero(intensity < 0)
+        intensity[negative] = 0
+        counts["points dropped for m/z ≤ 0 or a missing value"] = len(dropped)
+        counts["negative intensities set to zero"] = len(negative)
+    unsorted = unsorted_scans(mz, offsets)
+    if len(unsorted):
+        sizes = np.diff(offsets)[unsorted]
+        for group in np.split(unsorted, np.flatnonzero(np.diff(np.cumsum(sizes) // 50_000)) + 1):
+            _sort_scans(mz, intensity, offsets, group)
+    counts["scans sorted by m/z"] = len(unsorted)
+    return offsets, mz, intensity, counts
 
 
 def _sort_scans(

@@ -33,6 +33,9 @@ class Run:
         One a scan: 1, -1, or 0 where the file does not say.
     centroided
         None where the file does not say.
+    settings
+        Where scans differ in them, a row a scan: the lowest and highest m/z that were scanned, and
+        the FAIMS voltage. NaN where the file does not say. None if all scans are alike.
     repairs
         What was changed or left out on the way in, with counts.
     """
@@ -47,21 +50,26 @@ class Run:
     ms_level: int = 1
     source: Path | None = None
     repairs: Mapping[str, int] = field(default_factory=dict)
+    settings: NDArray[np.float64] | None = None
 
     def __post_init__(self) -> None:
         types = {"times": "f8", "offsets": "i8", "mz": "f8", "intensity": "f4", "polarity": "i1"}
         for key, dtype in types.items():
             object.__setattr__(self, key, frozen(getattr(self, key), dtype, key))
-        for key in ("times", "mz", "intensity"):
-            check_finite(getattr(self, key), key)
+        check_finite(self.times, "times")
+        # A missing or infinite value shows in the extremes, which spares a pass over the points.
+        mz_range, intensity_range = _extremes(self.mz), _extremes(self.intensity)
+        check_finite(mz_range, "mz")
+        check_finite(intensity_range, "intensity")
         if not len(self.times) == len(self.polarity) == len(self.offsets) - 1:
             raise InputError("A run needs one time and one polarity a scan, and one more offset.")
+        object.__setattr__(self, "settings", _varying(self.settings, len(self.times)))
         spans_all = self.offsets[0] == 0 and self.offsets[-1] == len(self.mz) == len(self.intensity)
         if not spans_all or (np.diff(self.offsets) < 0).any():
             raise InputError("offsets must rise from 0 to the length of mz and of intensity.")
         if (np.diff(self.times) < 0).any() or len(unsorted_scans(self.mz, self.offsets)):
             raise InputError("Times and m/z values must be sorted. Run.from_scans sorts them.")
-        if len(self.mz) and (self.mz.min() <= 0 or self.intensity.min() < 0):
+        if (mz_range <= 0).any() or (intensity_range < 0).any():
             raise InputError(
                 "m/z must be above zero and intensities not below it. Run.from_scans repairs both."
             )
@@ -140,6 +148,7 @@ class Run:
             self,
             times=self.times[keep],
             polarity=self.polarity[keep],
+            settings=None if self.settings is None else self.settings[keep],
             offsets=np.concatenate([[0], np.cumsum(sizes[keep])]),
             mz=sealed(self.mz[points]),
             intensity=sealed(self.intensity[points]),
@@ -172,3 +181,18 @@ class Run:
         values = np.zeros(len(self), np.float32)
         values[filled] = operation.reduceat(self.intensity, self.offsets[:-1][filled])
         return values
+
+
+def _extremes(values: NDArray[Any]) -> NDArray[Any]:
+    return np.array([values.min(), values.max()] if len(values) else [])
+
+
+def _varying(settings: ArrayLike | None, n_scans: int) -> NDArray[np.float64] | None:
+    """None for settings that are all alike, or that `dataclasses.replace` left behind."""
+    if settings is None:
+        return None
+    table = np.array(settings, np.float64)
+    if table.ndim != 2 or table.shape[1] != 3:
+        raise InputError("settings needs a row a scan: lowest m/z, highest m/z and FAIMS voltage.")
+    alike = (table == table[:1]) | (np.isnan(table) & np.isnan(table[:1]))
+    return None if alike.all() or len(table) != n_scans else sealed(table)

@@ -13,7 +13,8 @@ from msalign._tasks import checkpoint, stop_flag
 from msalign.data.result import Result
 from msalign.errors import InputError
 from msalign.features.spread import IntensitySpread, MzSpread
-from msalign.ions.tolerance import Tolerance, pairs_within
+from msalign.ions.neighbours import pairs_near
+from msalign.ions.tolerance import Tolerance
 
 Z_999 = 3.29  # Two-sided 99.9 %. The thesis's 3.09 is the one-sided point.
 
@@ -102,18 +103,31 @@ def cluster_peaks(
         else 0.0
     )
     found = _label(peaks, mz_spread.standardized(peaks.mz) / z, window, likeness)
-    found = _join_strays(peaks, found, tolerance, window)
-    table = _describe(peaks, found)
-    ranking = np.lexsort((table["rt"], table["mz"]))
+    home = join_strays(found, peaks.sample, *_neighbours(peaks, found, tolerance, window))
     labels = np.empty(len(order), np.int64)
-    labels[order] = np.argsort(ranking)[found]
-    table = table.iloc[ranking].reset_index(drop=True)
+    labels[order], table = _in_order(peaks, home[found])
     return Clusters(
         labels,
         table if rt is not None else table.drop(columns=["rt", "rt_sd"]),
         mz_spread,
         intensity_spread,
     )
+
+
+def described_clusters(
+    mz: Floats, rt: Floats, intensity: Floats, labels: Ints, tolerance: Tolerance
+) -> Clusters:
+    """The clusters of peaks that are labelled already, from 0 up without a gap."""
+    labels, table = _in_order(_Peaks(mz, rt, intensity, labels), labels)
+    some = table[:: len(table) // _FITTING_PEAKS + 1]
+    return Clusters(labels, table, *_fitted_spreads(some, _loose_spread(mz, tolerance, Z_999)))
+
+
+def _in_order(peaks: _Peaks, labels: Ints) -> tuple[Ints, pd.DataFrame]:
+    """New labels that follow m/z, and a row for each."""
+    table = _describe(peaks, labels)
+    ranking = np.lexsort((table["rt"], table["mz"]))
+    return np.argsort(ranking)[labels], table.iloc[ranking].reset_index(drop=True)
 
 
 def _checked(
@@ -140,13 +154,20 @@ def _checked(
 def _spreads(
     peaks: _Peaks, tolerance: Tolerance, window: float, z: float
 ) -> tuple[MzSpread, IntensitySpread]:
-    ends = np.array([peaks.mz.min(), peaks.mz.max()])
-    loose = MzSpread.through(ends, tolerance.at(ends) / z)
+    loose = _loose_spread(peaks.mz, tolerance, z)
     position = loose.standardized(peaks.mz) / z
     # Stripes of m/z are plenty for two coefficients.
     stripes = np.flatnonzero(position // 50 % -(-len(position) // _FITTING_PEAKS) == 0)
     some = peaks[stripes]
-    table = _describe(some, _label(some, position[stripes], window, 0.0))
+    return _fitted_spreads(_describe(some, _label(some, position[stripes], window, 0.0)), loose)
+
+
+def _loose_spread(mz: Floats, tolerance: Tolerance, z: float) -> MzSpread:
+    ends = np.array([mz.min(), mz.max()])
+    return MzSpread.through(ends, tolerance.at(ends) / z)
+
+
+def _fitted_spreads(table: pd.DataFrame, loose: MzSpread) -> tuple[MzSpread, IntensitySpread]:
     # Chance pairs would widen the model, so only the fuller clusters count.
     table = table[table["size"] >= max(2, np.ceil(table["size"].max() / 2))]
     if len(table) < 5:
@@ -190,25 +211,31 @@ def _describe(peaks: _Peaks, labels: Ints) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def _join_strays(peaks: _Peaks, labels: Ints, tolerance: Tolerance, window: float) -> Ints:
-    """Join each cluster to a larger neighbour with which it shares no sample, nearest first."""
-    sizes, count = np.bincount(labels), peaks.sample.max() + 1
+def _neighbours(
+    peaks: _Peaks, labels: Ints, tolerance: Tolerance, window: float
+) -> tuple[Ints, Ints, Floats]:
+    """The pairs of incomplete clusters within the tolerance and the window, and their distance."""
+    sizes = np.bincount(labels)
     mz, rt = (np.bincount(labels, values) / sizes for values in (peaks.mz, peaks.rt))
-    present = np.zeros((len(sizes), -(-count // 64)), np.uint64)
-    bits = np.uint64(1) << (peaks.sample % 64).astype(np.uint64)
-    np.bitwise_or.at(present, (labels, peaks.sample // 64), bits)
-    partial = np.flatnonzero(sizes < count)
+    partial = np.flatnonzero(sizes <= peaks.sample.max())
     partial = partial[np.argsort(mz[partial], kind="stable")]
-    a, b = (
-        partial[side] for side in pairs_within(mz[partial], mz[partial], tolerance.at(mz[partial]))
-    )
-    near = (np.abs(rt[a] - rt[b]) <= window) & (
-        (sizes[a] > sizes[b]) | ((sizes[a] == sizes[b]) & (a < b))
-    )
-    a, b = a[near], b[near]
-    apart = ~(present[a] & present[b]).any(axis=1)
-    a, b = a[apart], b[apart]
-    distance = np.hypot((mz[a] - mz[b]) / tolerance.at(mz[a]), (rt[a] - rt[b]) / window)
+    places = mz[partial], rt[partial]
+    a, b = (partial[side] for side in pairs_near(*places, *places, tolerance.at(places[0]), window))
+    return a, b, np.hypot((mz[a] - mz[b]) / tolerance.at(mz[a]), (rt[a] - rt[b]) / window)
+
+
+def join_strays(labels: Ints, sample: np.ndarray, a: Ints, b: Ints, distance: Floats) -> Ints:
+    """Join each cluster b to a larger neighbour a with which it shares no sample, nearest first.
+
+    `labels` and `sample` are those of the peaks. Returns each cluster's new label.
+    """
+    sizes, count = np.bincount(labels), sample.max(initial=0) + 1
+    present = np.zeros((len(sizes), -(-count // 64)), np.uint64)
+    bits = np.uint64(1) << (sample % 64).astype(np.uint64)
+    np.bitwise_or.at(present, (labels, sample // 64), bits)
+    is_larger = (sizes[a] > sizes[b]) | ((sizes[a] == sizes[b]) & (a < b))
+    can_join = is_larger & ~(present[a] & present[b]).any(axis=1)
+    a, b, distance = a[can_join], b[can_join], distance[can_join]
     order = np.lexsort((distance, -sizes[a]))
     home, grown = np.arange(len(sizes)), set()
     for large, small in zip(a[order].tolist(), b[order].tolist(), strict=True):
@@ -217,4 +244,4 @@ def _join_strays(peaks: _Peaks, labels: Ints, tolerance: Tolerance, window: floa
             present[large] |= present[small]
             home[small] = large
             grown.add(large)
-    return np.unique(home, return_inverse=True)[1][labels]
+    return np.unique(home, return_inverse=True)[1]

@@ -10,17 +10,22 @@ from msalign._arrays import Ints
 from msalign._tasks import chunks
 from msalign.data import Run
 from msalign.errors import FileError
+from msalign.features.pairing import Places, Rules, pair_peaks
 from msalign.io.documents import read_document, write_document
 from msalign.io.files import PathLike, as_path
 from msalign.ions.peaks import FWHM_PER_SD, Peaks
 from msalign.ions.survey import Survey
-from msalign.ions.tolerance import Tolerance, pairs_within
+from msalign.ions.tolerance import Tolerance
 
 FILE_NAME = "feature_reference.json"
+SAVED_REFERENCE = "(saved reference)"
+"""The name of the run that stands in for it."""
 
-_VERSION = 1
+_VERSION = 2  # Version 1 had no shapes.
 _MOST_ANCHORS = 10_000
 _FEATURE_COLUMNS = ["feature", "mz", "rt", "start", "end"]
+_SHAPE_COLUMNS = ["width", "rise", "area"]
+_BOUNDS_PER_WIDTH = 3.8  # Of a lone peak.
 _ANCHOR_COLUMNS = ["mz", "rt", "height", "width"]
 
 
@@ -31,7 +36,8 @@ class FeatureReference:
     Attributes
     ----------
     features
-        feature, mz, rt, and the bounds start and end, in order of m/z.
+        feature, mz, rt, and the bounds start and end, in order of m/z. Then their usual shape:
+        width at half height, the rise within that, and area.
     anchors
         The reference run's strongest peaks: mz, rt, height, width.
     """
@@ -44,13 +50,26 @@ class FeatureReference:
     rt_window_s: float
     window_s: float | None
 
+    def __post_init__(self) -> None:
+        """Features without a shape get the one that their bounds suggest."""
+        given = self.features
+        guesses = {
+            "width": (given["end"] - given["start"]) / _BOUNDS_PER_WIDTH,
+            "rise": (given["rt"] - given["start"]) / _BOUNDS_PER_WIDTH,
+            "area": np.nan,
+        }
+        missing = {name: guesses[name] for name in _SHAPE_COLUMNS if name not in given}
+        features = given.assign(**missing)[_FEATURE_COLUMNS + _SHAPE_COLUMNS]
+        object.__setattr__(self, "features", features)
+
     @classmethod
     def of(
         cls, features: pd.DataFrame, found: Survey, rt_window_s: float, window_s: float | None
     ) -> "FeatureReference":
-        anchors = pd.DataFrame({name: getattr(found.peaks, name) for name in _ANCHOR_COLUMNS})
+        peaks = found.peaks.good()
+        anchors = pd.DataFrame({name: getattr(peaks, name) for name in _ANCHOR_COLUMNS})
         return cls(
-            features[_FEATURE_COLUMNS],
+            features,
             anchors.nlargest(_MOST_ANCHORS, "height").sort_index(),
             (float(found.run.times[0]), float(found.run.times[-1])),
             found.polarity,
@@ -61,10 +80,11 @@ class FeatureReference:
 
     def save(self, path: PathLike) -> Path:
         """Write it as JSON."""
+        known = self.features.dropna(axis=1)
         content = {
             **vars(self),
-            "features": self.features.to_dict("list"),
-            "anchors": self.anchors.to_dict("list"),
+            "features": {name: values.to_numpy() for name, values in known.items()},
+            "anchors": {name: values.to_numpy() for name, values in self.anchors.items()},
             "tolerance": asdict(self.tolerance),
         }
         write_document(path, "features", _VERSION, content)
@@ -77,10 +97,10 @@ class FeatureReference:
         path = path / FILE_NAME if path.is_dir() else path
         saved = read_document(path, "features", _VERSION)
         try:
-            features = pd.DataFrame(saved["features"])[_FEATURE_COLUMNS]
+            features = pd.DataFrame(saved["features"])
             start, end = map(float, saved["span_s"])
             return cls(
-                features.astype(dict.fromkeys(_FEATURE_COLUMNS[1:], float)),
+                features.astype(dict.fromkeys(features.columns.drop("feature"), float)),
                 pd.DataFrame(saved["anchors"], dtype=float)[_ANCHOR_COLUMNS],
                 (start, end),
                 saved["polarity"],
@@ -107,18 +127,16 @@ class FeatureReference:
         sign = {"positive": 1, "negative": -1, None: 0}[self.polarity]
         return Run.from_scans(times, scans, name=name, polarity=sign, centroided=True)
 
-    def match(self, peaks: Peaks) -> tuple[Ints, Ints]:
-        """Features and the peaks that they get: nearest pairs first, each used once."""
-        mz, rt = self.features["mz"].to_numpy(), self.features["rt"].to_numpy()
-        reach = self.tolerance.at(mz)
-        i, j = pairs_within(mz, peaks.mz, reach)
-        late = np.abs(rt[i] - peaks.rt[j]) / self.rt_window_s
-        order = np.argsort(np.hypot((mz[i] - peaks.mz[j]) / reach[i], late), kind="stable")
-        order = order[late[order] <= 1]
-        partner: dict[int, int] = {}
-        used = set()
-        for feature, peak in zip(i[order].tolist(), j[order].tolist(), strict=True):
-            if feature not in partner and peak not in used:
-                partner[feature] = peak
-                used.add(peak)
-        return np.array(list(partner), np.int64), np.array(list(partner.values()), np.int64)
+    def match(
+        self, peaks: Peaks, *, strict: bool = False, intensity_weight: float = 0.0
+    ) -> tuple[Ints, Ints]:
+        """Features and the peaks that they get, each used once. `strict` keeps to the window."""
+        mz, rt, width, area = (self.features[n].to_numpy() for n in ("mz", "rt", "width", "area"))
+        rules = Rules(
+            tolerance=self.tolerance,
+            window_s=self.rt_window_s,
+            strict=strict or self.window_s is not None,
+            intensity_weight=intensity_weight,
+        )
+        pairing = pair_peaks(Places(mz, rt, width, np.log(area)), peaks, rules)
+        return pairing.rows, pairing.peaks

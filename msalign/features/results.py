@@ -24,14 +24,17 @@ class Features(Analysis):
         Peak areas, not logged. NaN where there was no signal.
     filled
         True where a value was integrated from the raw signal because no peak was detected.
+    scan_gaps
+        True where the run has a gap in its scans over the peak's top, so the value may be too low.
     apex_times
         The aligned time of each detected peak, in the shape of the table.
     details
-        For each feature: start, end, detected (runs), isotope_group.
+        For each feature: start, end, detected (runs), isotope_group, snr, quality, and scan_gaps
+        (runs).
     runs
         For each run: its alignment verdict, and how many features were detected or filled.
     clusters
-        All clusters, before the presence filter. None when matched to a saved reference.
+        All clusters, before any filter. None when matched to a saved reference.
     """
 
     table: FeatureTable
@@ -43,6 +46,7 @@ class Features(Analysis):
     alignment: Alignment
     clusters: Clusters | None
     reference: FeatureReference
+    scan_gaps: Bools | None = None
 
     _COMMAND = _REPORT = "features"
     _PLOT = "feature_map"
@@ -74,6 +78,8 @@ class Features(Analysis):
             "warps": alignment["warps"],
             "quality": alignment["quality"],
         }
+        if self.scan_gaps is not None and self.scan_gaps.any():
+            tables["scan_gaps"] = named(self.scan_gaps)
         if self.samples is not None:
             tables["sample_factors"] = self.samples.factors_of(self.table.samples)
         return tables

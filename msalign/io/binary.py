@@ -3,6 +3,7 @@
 import struct
 from typing import Any
 
+import deflate
 import numpy as np
 import pybase64
 import pynumpress
@@ -34,6 +35,20 @@ def unpack(text: str | None, *, zlib: bool) -> bytes:
     if not inflater.eof:
         raise ValueError("a zlib array is incomplete or larger than 1 GiB")
     return data
+
+
+def exactly(
+    text: memoryview, count: int, dtype: np.dtype[Any], deflated: bool
+) -> NDArray[Any] | None:
+    """The numbers behind base64 text, or None unless it is flawless and holds `count` of them."""
+    size = count * dtype.itemsize
+    try:
+        data: bytes | bytearray = pybase64.b64decode(text, validate=True)
+        if deflated and data:
+            data = deflate.zlib_decompress(data, size or 1)  # Asked for 0, it checks nothing.
+    except (ValueError, deflate.DeflateError):
+        return None
+    return np.frombuffer(data, dtype) if len(data) == size else None
 
 
 def pack(values: NDArray[Any], dtype: str) -> str:

@@ -22,7 +22,7 @@ from msalign.io.files import atomic_write
 
 Outcome = TypeVar("Outcome")
 
-_VERSION = 1
+_VERSION = 2
 
 
 def digest(value: object) -> str:

@@ -5,17 +5,30 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+import numpy as np
+
 from msalign.errors import FileError
 from msalign.io.files import PathLike, as_path, atomic_write, open_bytes
 
 
 def write_document(path: PathLike, kind: str, version: int, content: Mapping[str, Any]) -> None:
     document = {"format": f"msalign-{kind}", "format_version": version, **content}
-    text = json.dumps(document, indent=1, ensure_ascii=False, default=str)
-    # Lists of numbers stay on one line.
-    text = re.sub(r"(?<=[\d\[])(,?)\n\s*(?=[-\d\]])", r"\1", text)
+    text = _json(document, "\n")
     with atomic_write(path) as stream:
         stream.write(text.encode(errors="replace") + b"\n")
+
+
+def _json(value: object, newline: str) -> str:
+    """An entry a line, but arrays and lists of numbers each on one line."""
+    inner = newline + " "
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
+    elif isinstance(value, Mapping) and value:
+        entries = (f"{_json(str(key), inner)}: {_json(item, inner)}" for key, item in value.items())
+        return "{" + inner + f",{inner}".join(entries) + newline + "}"
+    elif isinstance(value, list | tuple) and not all(isinstance(v, int | float) for v in value):
+        return "[" + inner + f",{inner}".join(_json(item, inner) for item in value) + newline + "]"
+    return json.dumps(value, ensure_ascii=False, separators=(",", ":"), default=str)
 
 
 def read_document(path: PathLike, kind: str, newest: int) -> dict[str, Any]:

@@ -92,12 +92,18 @@ def local_name(element: Element) -> str:
     return str(element.tag).rpartition("}")[2]
 
 
-def number(text: str | None, what: str) -> float:
-    """The finite number in an attribute, or ValueError."""
+def setting(text: str | bytes | None) -> float:
+    """The finite number in an attribute that may be left out, or else NaN."""
     try:
         value = float(text or "")
     except ValueError:
-        value = math.nan
-    if not math.isfinite(value):
+        return math.nan
+    return value if math.isfinite(value) else math.nan
+
+
+def number(text: str | None, what: str) -> float:
+    """The finite number in an attribute, or ValueError."""
+    value = setting(text)
+    if math.isnan(value):
         raise ValueError(f"{what} is {text!r}, which is not a number")
     return value

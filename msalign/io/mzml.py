@@ -25,10 +25,16 @@ CENTROID, PROFILE = "MS:1000127", "MS:1000128"
 POSITIVE, NEGATIVE = "MS:1000130", "MS:1000129"
 START_TIME, ELUTION_TIME = "MS:1000016", "MS:1000826"
 MZ_ARRAY, INTENSITY_ARRAY, TIME_ARRAY = "MS:1000514", "MS:1000515", "MS:1000595"
+WINDOW_LOW, WINDOW_HIGH, FAIMS_VOLTAGE = "MS:1000501", "MS:1000500", "MS:1001581"
 SELECTED_MZ = "MS:1000744"
 FLOAT32, FLOAT64, ZLIB = "MS:1000521", "MS:1000523", "MS:1000574"
 
 _WAVELENGTH_ARRAY = "MS:1000617"
+_MOBILITY_VALUES = {"MS:1002476", "MS:1002815"}  # Drift time and inverse reduced mobility.
+_MOBILITY_ARRAYS = {
+    "MS:1002477", "MS:1002816", "MS:1002893", "MS:1003006", "MS:1003007", "MS:1003008",
+    "MS:1003153", "MS:1003154", "MS:1003155", "MS:1003156",
+}  # fmt: skip
 OPTICAL = {"MS:1000804", "MS:1000805", "MS:1000806", "MS:1000620"}
 _DTYPES = {FLOAT64: "<f8", FLOAT32: "<f4", "MS:1000519": "<i4", "MS:1000522": "<i8"}
 _NUMPRESS = {
@@ -179,8 +185,9 @@ def _scan(spectrum: Element, groups: Groups, reading: Reading) -> Scan | None:
         time = markup.number(stamp.get("value"), "the time") * (unit or 1.0)
 
     mz = intensity = _EMPTY
+    stored = arrays(spectrum, groups) if level != NOT_MS else []
     if level != NOT_MS:
-        for array, terms in arrays(spectrum, groups):
+        for array, terms in stored:
             if MZ_ARRAY in terms:
                 mz = decode(array, terms)
             elif INTENSITY_ARRAY in terms:
@@ -189,6 +196,7 @@ def _scan(spectrum: Element, groups: Groups, reading: Reading) -> Scan | None:
             raise ValueError(f"it has {len(mz)} m/z values but {len(intensity)} intensities")
         if spectrum.get("defaultArrayLength") not in (None, str(len(mz))):
             reading.repairs[STALE_COUNT] += 1
+    low_mz, high_mz, faims_v = map(markup.setting, settings_of(spectrum, own, groups))
     return Scan(
         id=spectrum.get("id", ""),
         time=time,
@@ -198,6 +206,9 @@ def _scan(spectrum: Element, groups: Groups, reading: Reading) -> Scan | None:
         polarity=polarity_of(own),
         centroided=centroided_of(own),
         calibration=CALIBRATION in own,
+        mz_range=(low_mz, high_mz),
+        faims_v=faims_v,
+        mobility=has_mobility(own, stored),
     )
 
 
@@ -209,6 +220,18 @@ def with_acquisition(
         own = params(acquisition, groups) | own
         break
     return own, own.get(START_TIME, own.get(ELUTION_TIME))
+
+
+def settings_of(spectrum: Element, own: Params, groups: Groups) -> list[str | None]:
+    """The texts of the lowest and highest m/z that were scanned, and of the FAIMS voltage."""
+    windows = [params(window, groups) for window in spectrum.iter("{*}scanWindow")] or [{}]
+    stated = windows[0].get(WINDOW_LOW), windows[-1].get(WINDOW_HIGH), own.get(FAIMS_VOLTAGE)
+    return [None if param is None else param.get("value") for param in stated]
+
+
+def has_mobility(own: Params, stored: list[tuple[Element, Params]]) -> bool:
+    in_arrays = any(not _MOBILITY_ARRAYS.isdisjoint(terms) for _, terms in stored)
+    return in_arrays or not _MOBILITY_VALUES.isdisjoint(own)
 
 
 def polarity_of(own: Params) -> int:

@@ -3,12 +3,17 @@
 from collections import deque
 from collections.abc import Iterator
 from functools import partial
+from pathlib import Path
 
-from msalign.io import mzml
+import numpy as np
+
+from msalign.io import files, markup, mzml
 from msalign.io.files import read_chunks
 from msalign.io.markup import Element
-from msalign.io.scan import Batch, Reading, Scan
-from msalign.io.stencils import Layout, slot, take_batches
+from msalign.io.scan import Batch, Reading, Scan, blank_facts
+from msalign.io.stencils import Coding, Layout, slot, take_batches
+
+_LARGE_FILE_BYTES = 1 << 25
 
 
 def scans(reading: Reading) -> Iterator[Scan | Batch]:
@@ -17,7 +22,8 @@ def scans(reading: Reading) -> Iterator[Scan | Batch]:
 
     def text() -> Iterator[bytes]:
         layout_of = partial(_layout, groups=groups)
-        for piece in take_batches(read_chunks(reading.path), reading.ms_level or 1, layout_of):
+        chunks = read_chunks(reading.path, _chunk_bytes(reading.path))
+        for piece in take_batches(chunks, reading.ms_level or 1, layout_of):
             if isinstance(piece, Batch):
                 waiting.append(piece)
                 yield f"<{mzml.MARK}/>".encode()
@@ -27,6 +33,11 @@ def scans(reading: Reading) -> Iterator[Scan | Batch]:
     for scan in mzml.parse(reading, text(), groups):
         if scan is not None or waiting:
             yield scan or waiting.popleft()
+
+
+def _chunk_bytes(path: Path) -> int:
+    """Each chunk has a cost of its own, so a large file is read in larger ones."""
+    return files.CHUNK_BYTES * (4 if path.stat().st_size > _LARGE_FILE_BYTES else 1)
 
 
 def _layout(spectrum: Element, groups: mzml.Groups) -> Layout:
@@ -44,18 +55,34 @@ def _layout(spectrum: Element, groups: mzml.Groups) -> Layout:
     if stamp is None or len(mz) != 1 or len(intensity) != 1:
         return level_only
     fields = [spectrum.get("id"), stamp.get("value"), spectrum.get("defaultArrayLength")]
-    codings: list[int] = []
+    codings = []
     for array, terms in mz + intensity:
         dtype, numpress = mzml.coding_of(terms)
         if numpress or dtype is None or mzml.COMPRESSIONS.isdisjoint(terms):
             return level_only
         fields.append(mzml.text_of(array))
-        codings += int(dtype[2]), dtype[1] == "i", not mzml.DEFLATED.isdisjoint(terms)
+        codings.append(Coding(np.dtype(dtype), deflated=not mzml.DEFLATED.isdisjoint(terms)))
     slots = tuple(found for found in map(slot, fields) if found is not None)
     unit = mzml.seconds_per(stamp)
     if unit is None or len(slots) < len(fields):
         return level_only
-    facts = unit, mzml.polarity_of(own), mzml.centroided_of(own), mzml.CALIBRATION in own
+    facts = blank_facts(1)
+    facts["polarity"] = mzml.polarity_of(own)
+    facts["centroided"] = mzml.centroided_of(own)
+    facts["calibration"] = mzml.CALIBRATION in own
+    facts["mobility"] = mzml.has_mobility(own, arrays)
+    setting_slots = {}
+    settings = mzml.settings_of(spectrum, own, groups)
+    for name, text in zip(("low_mz", "high_mz", "faims_v"), settings, strict=True):
+        facts[name] = markup.setting(text)
+        if (place := slot(text)) is not None:
+            setting_slots[name] = place
     return Layout(
-        level=level, level_slot=level_slot, slots=slots, codings=tuple(codings), facts=facts
+        level=level,
+        level_slot=level_slot,
+        slots=slots,
+        setting_slots=setting_slots,
+        codings=tuple(codings),
+        unit_s=unit,
+        facts=facts,
     )

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from math import isnan
 from pathlib import Path
 from typing import Any
 from xml.sax.saxutils import quoteattr
@@ -20,6 +21,7 @@ from msalign.io.scan import Precursor, Scan
 _UNITS = {
     "s": ' unitCvRef="UO" unitAccession="UO:0000010" unitName="second"',
     "eV": ' unitCvRef="UO" unitAccession="UO:0000266" unitName="electronvolt"',
+    "V": ' unitCvRef="UO" unitAccession="UO:0000218" unitName="volt"',
     "m/z": ' unitCvRef="MS" unitAccession="MS:1000040" unitName="m/z"',
     "counts": ' unitCvRef="MS" unitAccession="MS:1000131" unitName="number of detector counts"',
     "": "",
@@ -79,6 +81,7 @@ def write_mzml(run: Run, path: PathLike) -> None:
         raise InputError("run must be a Run with at least one scan, such as read_run returns.")
     path = as_path(path)
     check_not_source(path, run.source)
+    settings = (np.full((len(run), 3), np.nan) if run.settings is None else run.settings).tolist()
     scans = (
         Scan(
             id=f"scan={index + 1}",
@@ -88,6 +91,8 @@ def write_mzml(run: Run, path: PathLike) -> None:
             level=run.ms_level,
             polarity=int(run.polarity[index]),
             centroided=run.centroided,
+            mz_range=(settings[index][0], settings[index][1]),
+            faims_v=settings[index][2],
         )
         for index, (mz, intensity) in enumerate(map(run.scan, range(len(run))))
     )
@@ -135,6 +140,7 @@ def _spectrum(scan: Scan, index: int, identifier: str, written: set[str]) -> byt
         _REPRESENTATIONS[scan.centroided],
         f'<scanList count="1">\n{term("MS:1000795", "no combination")}<scan>\n',
         "" if scan.time is None else term(mzml.START_TIME, "scan start time", scan.time, "s"),
+        _settings(scan),
         "</scan>\n</scanList>\n",
     ]
     if scan.precursors:
@@ -153,6 +159,18 @@ def _spectrum(scan: Scan, index: int, identifier: str, written: set[str]) -> byt
         "</binaryDataArrayList>\n</spectrum>\n",
     ]
     return "".join(parts).encode()
+
+
+def _settings(scan: Scan) -> str:
+    text, (low, high) = "", scan.mz_range
+    if not isnan(scan.faims_v):
+        text += term(mzml.FAIMS_VOLTAGE, "FAIMS compensation voltage", scan.faims_v, "V")
+    if low < high:
+        text += '<scanWindowList count="1">\n<scanWindow>\n'
+        text += term(mzml.WINDOW_LOW, "scan window lower limit", low, "m/z")
+        text += term(mzml.WINDOW_HIGH, "scan window upper limit", high, "m/z")
+        text += "</scanWindow>\n</scanWindowList>\n"
+    return text
 
 
 def _array(values: NDArray[Any], dtype: str, kind: str) -> str:

@@ -61,6 +61,8 @@ def _scan(scan: Element, centroided: bool | None, reading: Reading) -> Scan | No
         polarity=_POLARITIES.get(scan.get("polarity", ""), 0),
         centroided=_BOOLEANS.get(scan.get("centroided", ""), centroided),
         calibration=scan.get("scanType", "").lower() == "calibration",
+        mz_range=(markup.setting(scan.get("startMz")), markup.setting(scan.get("endMz"))),
+        faims_v=markup.setting(scan.get("compensationVoltage")),
         precursors=tuple(
             _precursor(ion, scan)
             for ion in scan.iterchildren("{*}precursorMz")

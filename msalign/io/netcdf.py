@@ -12,7 +12,7 @@ from msalign._checks import listing
 from msalign._tasks import checkpoint, chunks
 from msalign.errors import FileError
 from msalign.io.files import CONVERT, damaged, read_chunks, truncated
-from msalign.io.scan import SECONDS_PER, STALE_COUNT, Batch, Reading, Scan
+from msalign.io.scan import SECONDS_PER, STALE_COUNT, Batch, Reading, Scan, blank_facts
 
 _REQUIRED = ("scan_index", "mass_values", "intensity_values")
 _NO_VALUE = -9999
@@ -34,8 +34,9 @@ def scans(reading: Reading) -> Iterator[Scan]:
     number = 0
     for batch in batches(reading):
         ends = np.cumsum(batch.sizes).tolist()
-        for (time, polarity, centroided, _, _), end, size in zip(
-            batch.facts.tolist(), ends, batch.sizes.tolist(), strict=True
+        stated = batch.facts[["time", "polarity", "centroided"]].tolist()
+        for (time, polarity, centroided), end, size in zip(
+            stated, ends, batch.sizes.tolist(), strict=True
         ):
             number += 1
             yield Scan(
@@ -81,10 +82,10 @@ def batches(reading: Reading) -> Iterator[Batch]:
 
     polarity = _text(attributes.get("test_ionization_polarity"))
     kind = _text(attributes.get("experiment_type"))
-    facts = np.zeros((len(times), 5))
-    facts[:, 0] = times
-    facts[:, 1] = ("positive" in polarity) - ("negative" in polarity)
-    facts[:, 2] = 1 if "centroid" in kind else 0 if "continuum" in kind else np.nan
+    facts = blank_facts(len(times))
+    facts["time"] = times
+    facts["polarity"] = ("positive" in polarity) - ("negative" in polarity)
+    facts["centroided"] = 1 if "centroid" in kind else 0 if "continuum" in kind else np.nan
     for some in chunks(len(times), max(200_000 // np.diff(offsets).max(initial=1), 1)):
         ends = offsets[some.start : some.stop + 1]
         part = slice(ends[0], ends[-1])

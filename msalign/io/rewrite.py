@@ -23,6 +23,8 @@ from msalign.io.mzml_document import NAMESPACE, SCHEMA_INSTANCE, Document, new_d
 from msalign.io.runs import run_name
 from msalign.io.scan import Reading, Scan
 
+MzMap = Callable[[NDArray[np.float64], float], NDArray[np.float64]]
+
 _OBSERVED_MZ = ("MS:1000504", "MS:1000527", "MS:1000528")  # base peak, highest, lowest
 _HEADER_ORDER = (
     "cvList",
@@ -51,6 +53,17 @@ class _BadTimeMap(Exception):
 class _Correction:
     time_map: Callable[[NDArray[np.float64]], ArrayLike]
     mz_factor: float
+    mz_map: MzMap | None
+
+    @property
+    def moves_mz(self) -> bool:
+        return self.mz_factor != 1 or self.mz_map is not None
+
+    def mz(self, mz: ArrayLike, seconds: float | None) -> NDArray[np.float64]:
+        values = np.asarray(mz, np.float64)
+        if self.mz_map is None or seconds is None:
+            return values * self.mz_factor
+        return self.mz_map(values, seconds)
 
     def times(self, seconds: NDArray[np.float64]) -> NDArray[np.float64]:
         try:
@@ -67,7 +80,7 @@ class _Correction:
     def terms(self) -> str:
         """What was done, for the dataProcessing entry."""
         terms = writer.term("MS:1000745", "retention time alignment")
-        if self.mz_factor != 1:
+        if self.moves_mz:
             terms += writer.term("MS:1001485", "m/z calibration")
             terms += f'<userParam name="m/z factor" type="xsd:double" value="{self.mz_factor}"/>\n'
         return terms
@@ -79,6 +92,7 @@ def rewrite_mzml(
     *,
     time_map: Callable[[NDArray[np.float64]], ArrayLike],
     mz_factor: float = 1.0,
+    mz_map: MzMap | None = None,
     time_unit: str | None = None,
 ) -> None:
     """Stream a run file of any format to indexed mzML, keeping the scans of every level.
@@ -91,13 +105,16 @@ def rewrite_mzml(
     mz_factor
         Multiplies the m/z of MS1 points and of selected precursor ions. Fragment m/z values and
         isolation windows stay as they are.
+    mz_map
+        From m/z values and their scan's own time to new m/z values. Where a scan has a time, it
+        takes the place of `mz_factor`.
     time_unit
         As for `read_run`.
     """
     check_positive(mz_factor, "mz_factor")
     source, path = as_path(source), as_path(path)
     check_not_source(path, source)
-    correction = _Correction(time_map, float(mz_factor))
+    correction = _Correction(time_map, float(mz_factor), mz_map)
     try:
         if detect_format(source) == "mzML":
             with new_document(path) as document:
@@ -110,13 +127,15 @@ def rewrite_mzml(
 
 
 def _corrected(scans: Iterator[Scan], correction: _Correction) -> Iterator[Scan]:
-    factor = correction.mz_factor
     for scan in scans:
+        precursors = (
+            replace(ion, mz=float(correction.mz(ion.mz, scan.time))) for ion in scan.precursors
+        )
         yield replace(
             scan,
             time=None if scan.time is None else correction.time(scan.time),
-            mz=scan.mz.astype(np.float64) * factor if scan.level == 1 else scan.mz,
-            precursors=tuple(replace(ion, mz=ion.mz * factor) for ion in scan.precursors),
+            mz=correction.mz(scan.mz, scan.time) if scan.level == 1 else scan.mz,
+            precursors=tuple(precursors),
         )
 
 
@@ -148,22 +167,22 @@ def _copy_mzml(source: Path, document: Document, correction: _Correction) -> Non
 
 def _correct(element: Element, groups: mzml.Groups, correction: _Correction) -> None:
     """Change a spectrum or a chromatogram in place."""
-    factor = correction.mz_factor
-    scale_points = False
+    scale_points, seconds = False, None
     if markup.local_name(element) == "spectrum":
         level = mzml.level_of(element, mzml.params(element, groups), groups)
-        scale_points = level == 1 and factor != 1
+        scale_points = level == 1 and correction.moves_mz
         for holder in (element, *element.iter("{*}scan")):
             for param in _editable(holder, groups, (mzml.START_TIME, mzml.ELUTION_TIME)):
                 unit = mzml.seconds_per(param) or 1.0
                 seconds = markup.number(param.get("value"), "the time") * unit
                 param.set("value", repr(correction.time(seconds) / unit))
         scaled = _editable(element, groups, _OBSERVED_MZ) if scale_points else []
-        if factor != 1:
+        if correction.moves_mz:
             for ion in element.iter("{*}selectedIon"):
                 scaled += _editable(ion, groups, (mzml.SELECTED_MZ,))
         for param in scaled:
-            param.set("value", repr(markup.number(param.get("value"), "an m/z") * factor))
+            mz = markup.number(param.get("value"), "an m/z")
+            param.set("value", repr(float(correction.mz(mz, seconds))))
 
     for array, terms in mzml.arrays(element, groups):
         if mzml.TIME_ARRAY in terms or mzml.MZ_ARRAY in terms or mzml.INTENSITY_ARRAY in terms:
@@ -174,7 +193,7 @@ def _correct(element: Element, groups: mzml.Groups, correction: _Correction) -> 
                 unit = mzml.seconds_per(terms[mzml.TIME_ARRAY]) or 1.0
                 _store(array, groups, correction.times(values * unit) / unit)
             elif mzml.MZ_ARRAY in terms and scale_points and len(values):
-                _store(array, groups, values * factor)
+                _store(array, groups, correction.mz(values, seconds))
         array.set("encodedLength", str(len(array.findtext("{*}binary") or "")))
 
 

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from numbers import Integral
 from pathlib import Path
@@ -11,13 +12,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from msalign._checks import check_choice
-from msalign._kernels.packed import extend
 from msalign.data.repair import repaired
 from msalign.data.run import POLARITIES, Run
 from msalign.errors import FileError, InputError
+from msalign.io.centroiding import centroid_batches
 from msalign.io.files import PathLike, as_path
 from msalign.io.formats import detect_format, iter_batches, iter_scans
-from msalign.io.scan import NOT_MS, Batch, Reading
+from msalign.io.scan import NOT_MS, Batch, Reading, blank_facts
 
 RUN_SUFFIXES = (".mzml", ".mzxml", ".cdf", ".nc", ".netcdf", ".csv", ".tsv", ".txt", ".dat")
 """What the names of run files end in, in lower case. Each may be followed by ``.gz``."""
@@ -26,6 +27,8 @@ TimeUnit = Literal["s", "min", "ms"]
 
 _CALIBRATION = "lock-mass or calibration scans left out"
 _UNTIMED = "scans without a time left out"
+_BYTES_PER_POINT = 8  # Few files hold a point in less.
+_MOST_FIRST_ROOM = 1 << 25  # Points.
 
 
 def run_name(path: PathLike) -> str:
@@ -44,6 +47,7 @@ def read_run(
     ms_level: int = 1,
     polarity: Literal["positive", "negative"] | None = None,
     time_unit: TimeUnit | None = None,
+    centroid: bool = False,
 ) -> Run:
     """Read the scans of one MS level from mzML, mzXML, ANDI netCDF or a delimited matrix.
 
@@ -58,6 +62,9 @@ def read_run(
         Leave out scans of the other polarity. Scans that state none are kept.
     time_unit
         The unit of a matrix whose header does not state one; seconds by default.
+    centroid
+        Reduce profile scans and ion mobility frames to centroids while reading, as the analyses
+        do, so that their points are never all in memory.
 
     Raises
     ------
@@ -70,7 +77,10 @@ def read_run(
         check_choice(polarity, POLARITIES, "polarity")
     reading = Reading(as_path(path), ms_level=int(ms_level), time_unit=time_unit)
     try:
-        run = _collect(reading, polarity, run_name(path) if name is None else name)
+        batches = _usable_scans(reading, polarity)
+        if centroid:
+            batches = centroid_batches(batches, reading.repairs)
+        run = _collect(reading, batches, run_name(path) if name is None else name)
     except MemoryError:
         raise FileError(
             path, "there is not enough memory to hold this run. Centroid it, or use fewer threads."
@@ -83,44 +93,72 @@ def read_run(
 def _usable_scans(reading: Reading, polarity: str | None) -> Iterator[Batch]:
     unwanted = np.nan if polarity is None else -POLARITIES[polarity]
     for batch in iter_batches(reading):
-        times, signs, _, calibration, _ = batch.facts.T
-        keep = signs != unwanted
-        for why, dropped in ((_CALIBRATION, calibration == 1), (_UNTIMED, ~np.isfinite(times))):
+        keep = batch.facts["polarity"] != unwanted
+        calibration, untimed = batch.facts["calibration"] == 1, ~np.isfinite(batch.facts["time"])
+        for why, dropped in ((_CALIBRATION, calibration), (_UNTIMED, untimed)):
             if count := int((keep & dropped).sum()):
                 reading.repairs[why] += count
                 keep &= ~dropped
         yield batch.select(keep)
 
 
-def _collect(reading: Reading, polarity: str | None, name: str) -> Run:
-    # Buffers that grow in place, so that the points are in memory once.
-    mz_bytes, intensity_bytes = bytearray(), bytearray()
-    sizes, facts = [np.zeros(1, np.int64)], [np.empty((0, 5))]
-    with np.errstate(over="ignore", invalid="ignore"):
-        for batch in _usable_scans(reading, polarity):
-            extend(mz_bytes, np.ascontiguousarray(batch.mz, np.float64).view(np.uint8))
-            singles = np.ascontiguousarray(batch.intensity, np.float32)
-            extend(intensity_bytes, singles.view(np.uint8))
-            sizes.append(batch.sizes)
-            facts.append(batch.facts)
-    offsets = np.cumsum(np.concatenate(sizes))
-    times, signs, centroided, _, functions = np.concatenate(facts).T
-    keep = np.ones(len(times), bool)
+class _Column:
+    """An array that is filled batch by batch, so that a run's points are in memory once.
+
+    Room that is never written to takes no memory. One large block is also far quicker to fill than
+    one that grows, because the system can supply it in large pages.
+    """
+
+    def __init__(self, dtype: type, room: int) -> None:
+        self._values: NDArray[Any] = np.empty(room, dtype)
+        self._size = 0
+
+    def extend(self, values: NDArray[Any]) -> None:
+        end = self._size + len(values)
+        if end > len(self._values):
+            self._values.resize(end + end // 8, refcheck=False)
+        self._values[self._size : end] = values
+        self._size = end
+
+    def filled(self) -> NDArray[Any]:
+        self._values.resize(self._size, refcheck=False)
+        return self._values
+
+
+def _collect(reading: Reading, batches: Iterator[Batch], name: str) -> Run:
+    whole = _end_to_end(batches, reading.path)
     if reading.ms_level == 1 and not reading.repairs[_CALIBRATION]:
-        keep = ~_unmarked_lock_mass(times, signs, functions)
-        reading.repairs[_CALIBRATION] += int((~keep).sum())
-    stated = centroided[keep & ~np.isnan(centroided)]
-    mz, intensity = np.frombuffer(mz_bytes, np.float64), np.frombuffer(intensity_bytes, np.float32)
-    if not keep.all():
-        kept = Batch(np.empty((len(keep), 0)), np.diff(offsets), mz, intensity).select(keep)
-        mz, intensity, offsets = kept.mz, kept.intensity, np.append(0, np.cumsum(kept.sizes))
+        facts = whole.facts
+        lock_mass = _unmarked_lock_mass(facts["time"], facts["polarity"], facts["waters_function"])
+        reading.repairs[_CALIBRATION] += int(lock_mass.sum())
+        whole = whole.select(~lock_mass)
+    times, signs = whole.facts["time"], whole.facts["polarity"]
+    stated = whole.facts["centroided"][~np.isnan(whole.facts["centroided"])]
+    settings = np.column_stack([whole.facts[key] for key in ("low_mz", "high_mz", "faims_v")])
+    offsets = np.append(0, np.cumsum(whole.sizes))
     return Run(
         name=name,
         centroided=bool(stated.all()) if len(stated) else None,
         ms_level=reading.ms_level or 1,
         source=reading.path.absolute(),
-        **repaired(times[keep], offsets, mz, intensity, signs[keep], reading.repairs),
+        settings=settings[np.argsort(times, kind="stable")],
+        **repaired(times, offsets, whole.mz, whole.intensity, signs, reading.repairs),
     )
+
+
+def _end_to_end(batches: Iterator[Batch], path: Path) -> Batch:
+    room = 0
+    with suppress(OSError):  # The reader says what is wrong with the file.
+        room = min(path.stat().st_size // _BYTES_PER_POINT, _MOST_FIRST_ROOM)
+    mz, intensity = _Column(np.float64, room), _Column(np.float32, room)
+    facts, sizes = [blank_facts(0)], [np.empty(0, np.int64)]
+    with np.errstate(over="ignore", invalid="ignore"):
+        for batch in batches:
+            mz.extend(batch.mz)
+            intensity.extend(batch.intensity)
+            sizes.append(batch.sizes)
+            facts.append(batch.facts)
+    return Batch(np.concatenate(facts), np.concatenate(sizes), mz.filled(), intensity.filled())
 
 
 def _unmarked_lock_mass(

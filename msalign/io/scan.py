@@ -4,13 +4,14 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from math import nan
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from msalign._arrays import Bools, Floats, Ints
+from msalign._arrays import Bools, Ints
 
 NOT_MS = 0
 """The level of a spectrum that is not a mass spectrum, such as a UV trace."""
@@ -53,6 +54,10 @@ class Scan:
         Seconds, or None where the file gives none.
     calibration
         Whether the file marks it as a lock-mass or calibration scan.
+    mz_range, faims_v
+        The range that was scanned and the FAIMS compensation voltage. NaN where none is stated.
+    mobility
+        Whether its points are spread over ion mobility, or it is one mobility step of a frame.
     precursors
         Filled for mzXML only. An mzML file is rewritten from its own elements.
     """
@@ -65,18 +70,37 @@ class Scan:
     polarity: int = 0
     centroided: bool | None = None
     calibration: bool = False
+    mz_range: tuple[float, float] = (nan, nan)
+    faims_v: float = nan
+    mobility: bool = False
     precursors: tuple[Precursor, ...] = ()
+
+
+FACTS = np.dtype(
+    [
+        (name, np.float64)
+        for name in (
+            "time", "polarity", "centroided", "calibration", "mobility", "waters_function",
+            "low_mz", "high_mz", "faims_v",
+        )
+    ]
+)  # fmt: skip
+"""What a `Scan` says beside its points, as a record. NaN stands where it has None."""
+
+
+def blank_facts(count: int) -> NDArray[np.void]:
+    """The facts of scans that state nothing."""
+    facts = np.zeros(count, FACTS)
+    for name in ("time", "centroided", "low_mz", "high_mz", "faims_v"):
+        facts[name] = nan
+    return facts
 
 
 @dataclass(frozen=True, eq=False)
 class Batch:
-    """Scans of the level that a run is read at, end to end.
+    """Scans of the level that a run is read at, end to end, each with a record of `FACTS`."""
 
-    `facts` has a row a scan: time, polarity, centroided, calibration and Waters function. NaN
-    stands where a `Scan` has None.
-    """
-
-    facts: Floats
+    facts: NDArray[np.void]
     sizes: Ints
     mz: NDArray[Any]
     intensity: NDArray[Any]
@@ -84,15 +108,23 @@ class Batch:
     @classmethod
     def of(cls, scans: Sequence[Scan]) -> "Batch":
         facts = [
-            (scan.time, scan.polarity, scan.centroided, scan.calibration, waters_function(scan.id))
+            (
+                scan.time, scan.polarity, scan.centroided, scan.calibration, scan.mobility,
+                waters_function(scan.id), *scan.mz_range, scan.faims_v,
+            )
             for scan in scans
-        ]
+        ]  # fmt: skip
         return cls(
-            np.array(facts, np.float64),
+            np.array(facts, FACTS),
             np.array([len(scan.mz) for scan in scans], np.int64),
             np.concatenate([scan.mz for scan in scans]),
             np.concatenate([scan.intensity for scan in scans]),
         )
+
+    @classmethod
+    def joined(cls, batches: Sequence["Batch"]) -> "Batch":
+        columns = zip(*(vars(batch).values() for batch in batches), strict=True)
+        return cls(*map(np.concatenate, columns))
 
     def select(self, keep: Bools) -> "Batch":
         if keep.all():

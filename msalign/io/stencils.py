@@ -1,30 +1,34 @@
-"""Reading mzML spectra by the hundred, without Python's lock.
+"""Reading mzML spectra by the hundred, without parsing each.
 
 The spectra of a file are the same XML but for their values. Each such stencil is parsed once, and
 the values are taken straight from the bytes. That is done only for spectra that are plainly in
 order. Any other is left in the text, so that the parser reads, repairs or refuses it.
 """
 
-import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 from itertools import pairwise
 from math import nan
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from msalign._arrays import Bools, Floats, Ints
-from msalign._kernels import packed, stencils
-from msalign.io import markup
-from msalign.io.binary import LARGEST_ARRAY_BYTES
+from msalign._arrays import Bools, Ints
+from msalign._kernels import stencils
+from msalign.io import binary, markup
 from msalign.io.markup import Element
-from msalign.io.scan import NOT_MS, Batch, waters_function
+from msalign.io.scan import NOT_MS, Batch, blank_facts, waters_function
 
 _SLOT = "\ue000"  # A private character. With its number, it stands for a slot in a parsed stencil.
 _MOST_PACKING = 200
-_LEVEL = re.compile(rb'accession="MS:1000511"[^<>\0]*? value="\0"|<scan|<precursor|<binary')
+
+
+class Coding(NamedTuple):
+    dtype: np.dtype[Any]
+    deflated: bool
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,17 +42,23 @@ class Layout:
     slots
         Of the id, the time, the number of points, the m/z text and the intensity text. Empty if
         such spectra can only be told by their level.
+    setting_slots
+        Of the facts that each spectrum states for itself, by name.
     codings
-        For m/z and then intensity: bytes a number, whether it is an integer, whether deflated.
+        Of m/z and of intensity.
+    unit_s
+        Seconds in the time's unit.
     facts
-        Seconds in the time's unit, then polarity, centroided and calibration as in `Batch`.
+        One record, as in `Batch`, of the facts that all these spectra share.
     """
 
     level: int
     level_slot: int | None = None
     slots: tuple[int, ...] = ()
-    codings: tuple[int, ...] = (0,) * 6
-    facts: tuple[float | None, ...] = (nan,) * 4
+    setting_slots: Mapping[str, int] = field(default_factory=dict)
+    codings: tuple[Coding, ...] = ()
+    unit_s: float = nan
+    facts: NDArray[np.void] = field(default_factory=lambda: blank_facts(1))
 
 
 _UNKNOWN = Layout(level=NOT_MS)
@@ -67,6 +77,7 @@ def take_batches(
     Spectra of other levels and the entries of the index are left out. `layout_of` may raise
     ValueError.
     """
+    other_level = Layout(level=level + 1)
 
     @lru_cache(512)
     def layout(stencil: bytes, n_slots: int) -> Layout:
@@ -76,8 +87,9 @@ def take_batches(
         filled = b"".join(f"{_SLOT}{k}".encode() + after for k, after in enumerate(rest))
         with suppress(ValueError):
             element = markup.fragment(first + filled)
-            found = Layout(level=level + 1) if element.tag == "offset" else layout_of(element)
-            if all(0 <= k < n_slots for k in (found.level_slot or 0, *found.slots)):
+            found = other_level if element.tag == "offset" else layout_of(element)
+            used = found.level_slot or 0, *found.slots, *found.setting_slots.values()
+            if all(0 <= k < n_slots for k in used):
                 return found
         return _UNKNOWN
 
@@ -93,17 +105,16 @@ def take_batches(
             continue
         rest, fresh, used = b"".join([rest, *fresh]), [], 1
         while rest and used > 0:
-            n_records, n_shapes, used = stencils.cut(rest, text, shapes, records, slots)
+            n_records, n_shapes, used = stencils.cut(rest, level, text, shapes, records, slots)
             if used > 0:
                 # What comes first may define parameter groups, which the stencils refer to.
                 yield rest[: records[0, 0] if n_records else used]
-                found = [(text[a:b].tobytes(), n) for a, b, n in shapes[:n_shapes].tolist()]
-                if found:
-                    own = records[:n_records]
-                    other = _of_other_levels(rest, own, slots, found, level)
-                    needed = set(own[~other, 2].tolist())
-                    known = [layout(*s) if k in needed else _UNKNOWN for k, s in enumerate(found)]
-                    yield from _pieces(rest, used, own, slots, known, level, other)
+                if n_records:
+                    known = [
+                        layout(text[a:b].tobytes(), n) for a, b, n in shapes[:n_shapes].tolist()
+                    ]
+                    known.append(other_level)  # For the records whose stencil is -1.
+                    yield from _pieces(rest, used, records[:n_records], slots, known, level)
                 rest = rest[used:]
         if used < 0:
             break
@@ -111,50 +122,22 @@ def take_batches(
     yield from chunks
 
 
-def _of_other_levels(
-    data: bytes, records: Ints, slots: Ints, found: list[tuple[bytes, int]], level: int
-) -> Bools:
-    """The records that state another level at their start. Their stencils need no parsing."""
-    places = []
-    for stencil, n_slots in found:
-        stated = _LEVEL.search(stencil)
-        sound = stated and stated[0][:1] != b"<" and stencil.count(0) == n_slots
-        sound = sound and stencil.count(b"<spectrum ") == 1  # Or a lost tag let it swallow others.
-        places.append(stencil.count(0, 0, stated.start()) if stated and sound else -1)
-    place, other = np.array(places)[records[:, 2]], np.zeros(len(records), bool)
-    levels = _counts(data, slots[(records[:, 3] + place)[place >= 0]])
-    other[place >= 0] = (levels != level) & (levels >= 1)
-    return other
-
-
 def _pieces(
-    data: bytes,
-    used: int,
-    records: Ints,
-    slots: Ints,
-    layouts: list[Layout],
-    level: int,
-    other: Bools,
+    data: bytes, used: int, records: Ints, slots: Ints, layouts: list[Layout], level: int
 ) -> Iterator[bytes | Batch]:
     begin, end, kind, first, plain = records.T
     levels = np.array([layout.level for layout in layouts])[kind]
     where = np.array([layout.level_slot for layout in layouts], float)[kind] + first
     stated = ~np.isnan(where)
     levels[stated] = _counts(data, slots[where[stated].astype(int)])
-    gone = other | ((levels != level) & (levels >= 1))
+    gone = (levels != level) & (levels >= 1)
     readable = np.array([bool(layout.slots) for layout in layouts])[kind]
     rows = np.flatnonzero((levels == level) & readable & (plain == 1) & ~gone)
     batch = None
     if len(rows):
-        places = np.array([layout.slots or (0,) * 5 for layout in layouts])
-        batch, sound = _batch(
-            data,
-            slots[first[rows, None] + places[kind[rows]]],
-            np.array([layout.codings for layout in layouts])[kind[rows]],
-            np.array([layout.facts for layout in layouts], float)[kind[rows]],
-        )
+        batch, sound = _batch(data, slots, first[rows], kind[rows], layouts)
         gone[rows[sound]] = True
-        batch, rows = batch.select(sound), rows[sound]
+        rows = rows[sound]
 
     starts, stops = np.append(begin[0], end[gone]), np.append(begin[gone], used)
     texts = np.column_stack([starts, stops])[starts < stops].tolist()
@@ -166,37 +149,46 @@ def _pieces(
             yield data[a:b]
 
 
-def _batch(data: bytes, spans: Ints, codings: Ints, facts: Floats) -> tuple[Batch, Bools]:
-    """Spectra by the spans of their `Layout.slots`, and which of them are as they state."""
-    times, sizes = _numbers(data, spans[:, 1]) * facts[:, 0], _counts(data, spans[:, 2])
-    lengths = (spans[:, 3:, 1] - spans[:, 3:, 0]).min(axis=1)
+def _batch(
+    data: bytes, slots: Ints, first_slot: Ints, kind: Ints, layouts: list[Layout]
+) -> tuple[Batch, Bools]:
+    """The spectra that are as they state, and which those are."""
+    facts, sizes = blank_facts(len(kind)), np.empty(len(kind), np.int64)
+    texts = np.empty((len(kind), 4), np.int64)
+    for number in set(kind.tolist()):
+        layout, rows = layouts[number], kind == number
+        spans = slots[first_slot[rows, None] + layout.slots]
+        facts[rows] = layout.facts
+        ids = (data[a:b].decode("latin-1") for a, b in spans[:, 0].tolist())
+        facts["waters_function"][rows] = list(map(waters_function, ids))
+        facts["time"][rows] = np.multiply(_numbers(data, spans[:, 1]), layout.unit_s)
+        for name, place in layout.setting_slots.items():
+            facts[name][rows] = _numbers(data, slots[first_slot[rows] + place])
+        sizes[rows] = _counts(data, spans[:, 2])
+        texts[rows] = spans[:, 3:].reshape(-1, 4)
+
     # A stated size is checked before any memory is set aside for it.
-    sound = (sizes >= 0) & (8 * sizes <= np.minimum(_MOST_PACKING * lengths, LARGEST_ARRAY_BYTES))
-    sound &= np.isfinite(times)
-    sizes[~sound] = 0
-    arrays = np.concatenate(
-        [np.column_stack([spans[:, 3 + k], sizes, codings[:, 3 * k : 3 * k + 3]]) for k in (0, 1)]
-    )
-    values, intact = np.empty((2, sizes.sum())), np.ones((2, len(sizes)), np.uint8)
-    packed.decode(
-        data,
-        arrays,
-        np.empty((arrays[:, 1] - arrays[:, 0]).max() + packed.SPARE_BYTES, np.uint8),
-        np.empty(8 * sizes.max() + packed.SPARE_BYTES, np.uint8),
-        values.reshape(-1),
-        intact.reshape(-1),
-    )
-    functions = [waters_function(data[a:b].decode("latin-1")) for a, b in spans[:, 0].tolist()]
-    described = np.column_stack([times, facts[:, 1:], functions])
-    return Batch(described, sizes, *values), sound & intact.all(axis=0)
+    most_bytes = _MOST_PACKING * np.diff(texts)[:, ::2].min(axis=1)
+    sound = (sizes >= 0) & (8 * sizes <= np.minimum(most_bytes, binary.LARGEST_ARRAY_BYTES))
+    sound &= np.isfinite(facts["time"])
+    room, used, view = sizes[sound].sum(), 0, memoryview(data)
+    all_mz, all_intensity = np.empty(room), np.empty(room, np.float32)
+    with np.errstate(over="ignore", invalid="ignore"):  # Such values are dropped later.
+        for row in np.flatnonzero(sound).tolist():
+            size, (mz_start, mz_end, start, end) = int(sizes[row]), texts[row].tolist()
+            mz_coding, intensity_coding = layouts[kind[row]].codings
+            mz = binary.exactly(view[mz_start:mz_end], size, *mz_coding)
+            intensity = binary.exactly(view[start:end], size, *intensity_coding)
+            if mz is None or intensity is None:
+                sound[row] = False
+                continue
+            all_mz[used : used + size], all_intensity[used : used + size] = mz, intensity
+            used += size
+    return Batch(facts[sound], sizes[sound], all_mz[:used], all_intensity[:used]), sound
 
 
-def _numbers(data: bytes, spans: Ints) -> Floats:
-    """The numbers in some slots. If one is not a number, all are left to the parser."""
-    try:
-        return np.array([float(data[a:b]) for a, b in spans.tolist()])
-    except ValueError:
-        return np.full(len(spans), nan)
+def _numbers(data: bytes, spans: Ints) -> list[float]:
+    return [markup.setting(data[a:b]) for a, b in spans.tolist()]
 
 
 def _counts(data: bytes, spans: Ints) -> Ints:

@@ -1,72 +1,103 @@
-"""Choose the scans of a run that belong together, and reduce profile scans to centroids."""
+"""One point for each ion in each scan, from profile scans, mobility frames and split centroids."""
 
+from collections import Counter
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
+from msalign._arrays import Bools, Floats, Ints, Singles
 from msalign._checks import sealed
-from msalign._kernels import traces as kernel
+from msalign._kernels import centroids as kernel
 from msalign._tasks import chunks
 from msalign.data import Run
-from msalign.data.run import POLARITIES
-from msalign.errors import InputError
-from msalign.ions.tolerance import Tolerance, sample_scans
+from msalign.ions.tolerance import Tolerance
+
+PROFILE_CENTROIDED = "profile scans centroided"
+FRAMES_SUMMED = "frames summed over ion mobility"
+MOBILITY_TOLERANCE = Tolerance(20.0)  # About the width of a peak on a TOF with ion mobility.
+
+_SCANS_AT_ONCE = 64
 
 
-def main_polarity(run: Run) -> str | None:
-    """Positive unless negative scans clearly outnumber it; None if the file does not say."""
-    positive, negative = (run.polarity > 0).sum(), (run.polarity < 0).sum()
-    if positive + negative == 0:
-        return None
-    return "negative" if negative > 1.5 * positive else "positive"
+class Points(NamedTuple):
+    """Scans end to end, as in a `Run`."""
+
+    offsets: Ints
+    mz: Floats
+    intensity: Singles
 
 
-def one_polarity(run: Run, polarity: str | None) -> Run:
-    """Drop the scans of the other polarity. None keeps the run's main one."""
-    polarity = polarity or main_polarity(run)
-    if polarity is None:
-        return run
-    keep = run.polarity != -POLARITIES[polarity]
-    if len(run) and not keep.any():
-        raise InputError(f"It has no {polarity} scans. Treat each polarity in a job of its own.")
-    return run.select(keep)
+def centroid_profiles(points: Points, chosen: Bools) -> tuple[Points, int]:
+    """Centroid those of the chosen scans that really are in profile mode, and count them.
+
+    A centroid's intensity is the sum of its points.
+    """
+    sizes, mz, intensity = _room(points)
+    count = kernel.centroid_profiles(*points, chosen.view(np.uint8), sizes, mz, intensity)
+    return _trimmed(sizes, mz, intensity), count
+
+
+def merge_points(points: Points, tolerance: Tolerance, chosen: Bools) -> Points:
+    """In the chosen scans, sum the points that form one hump when blurred by the tolerance."""
+    sizes, mz, intensity = _room(points)
+    reach = 1e-6 * tolerance.ppm, tolerance.da
+    kernel.merge_points(*points, chosen.view(np.uint8), *reach, sizes, mz, intensity)
+    return _trimmed(sizes, mz, intensity)
 
 
 def centroided(run: Run) -> Run:
-    """The run itself if it holds centroids, whatever its label says, or else its centroids."""
-    step = None if run.centroided else _profile_step(run)
-    if step is None:
+    """The run itself if it holds centroids, though its label may deny it; or else its centroids."""
+    if run.centroided:
         return run
-    sizes = np.zeros(len(run), np.int64)
-    masses, sums = [], []
-    for part in chunks(len(run), 64):
-        room = run.offsets[part.stop] - run.offsets[part.start]
-        mz, intensity = np.empty(room), np.empty(room, np.float32)
-        count = kernel.centroid(
-            run.mz, run.intensity, run.offsets, part.start, part.stop,
-            3e-6 * step.ppm, 3 * step.da, mz, intensity, sizes,
-        )  # fmt: skip
-        masses.append(mz[:count].copy())
-        sums.append(intensity[:count].copy())
+    counts = []
+
+    def centroid(points: Points, chosen: Bools) -> Points:
+        centroids, count = centroid_profiles(points, chosen)
+        counts.append(count)
+        return centroids
+
+    reduced = _reduced(run, centroid)
+    return noted(reduced, PROFILE_CENTROIDED, sum(counts)) if any(counts) else run
+
+
+def merged(run: Run, tolerance: Tolerance) -> Run:
+    """A run in whose scans `merge_points` has left one point an ion."""
+    return _reduced(run, lambda points, chosen: merge_points(points, tolerance, chosen))
+
+
+def noted(run: Run, what: str, count: int) -> Run:
+    """The run with one more entry in its `repairs`."""
+    return replace(run, repairs=dict(Counter(run.repairs) + Counter({what: count})))
+
+
+def _reduced(run: Run, reduce: Callable[[Points, Bools], Points]) -> Run:
+    parts = [reduce(part, np.ones(len(part.offsets) - 1, bool)) for part in _parts(run)]
+    if not parts:
+        return run
+    sizes = np.concatenate([np.diff(part.offsets) for part in parts])
     return replace(
         run,
-        offsets=np.concatenate([[0], np.cumsum(sizes)]),
-        mz=sealed(np.concatenate(masses)),
-        intensity=sealed(np.concatenate(sums)),
+        offsets=np.append(0, np.cumsum(sizes)),
+        mz=sealed(np.concatenate([part.mz for part in parts])),
+        intensity=sealed(np.concatenate([part.intensity for part in parts])),
         centroided=True,
     )
 
 
-def _profile_step(run: Run) -> Tolerance | None:
-    """The sampling step of profile scans, known by their many small and even steps."""
-    scans = [run.scan(index)[0] for index in sample_scans(len(run), 20)]
-    if not any(len(mz) > 2 for mz in scans):
-        return None
-    mz = np.concatenate([mz[1:-1] for mz in scans])
-    below = np.concatenate([np.diff(mz)[:-1] for mz in scans])
-    above = np.concatenate([np.diff(mz)[1:] for mz in scans])
-    even = (np.abs(above - below) < 0.2 * above) & (above < 0.21)
-    if even.mean() < 0.35:
-        return None
-    ppm = float(np.quantile(1e6 * above[even] / mz[even], 0.98))
-    return Tolerance(ppm, float(np.median(above[even])))
+def _parts(run: Run) -> Iterator[Points]:
+    for scans in chunks(len(run), _SCANS_AT_ONCE):
+        offsets = run.offsets[scans.start : scans.stop + 1]
+        inside = slice(offsets[0], offsets[-1])
+        yield Points(offsets - offsets[0], run.mz[inside], run.intensity[inside])
+
+
+def _room(points: Points) -> tuple[Ints, Floats, Singles]:
+    sizes = np.empty(len(points.offsets) - 1, np.int64)
+    return sizes, np.empty_like(points.mz), np.empty_like(points.intensity)
+
+
+def _trimmed(sizes: Ints, mz: Floats, intensity: Singles) -> Points:
+    offsets = np.append(0, np.cumsum(sizes))
+    return Points(offsets, mz[: offsets[-1]].copy(), intensity[: offsets[-1]].copy())

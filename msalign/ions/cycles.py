@@ -1,46 +1,51 @@
-"""Merge interleaved scan types (two collision energies, FAIMS voltages, m/z segments)."""
+"""Find interleaved scan types that a file does not label, such as two collision energies."""
 
 import numpy as np
 
+from msalign._arrays import Floats
 from msalign.data import Run
 from msalign.ions.maps import nominal_edges, spectra_at
 from msalign.ions.tolerance import sample_scans
 
-_LONGEST_CYCLE = 4
-_STRETCH = 29  # Consecutive scans that are compared, in each of a dozen places.
+_LONGEST_CYCLE = 32
+_LEAST_CYCLES = 20  # In the whole run.
+_COMPARED_SCANS = 24  # In each place, this many scans are compared with those after them.
+_PLACES = 12
+_LEAST_DIP = 0.25
+_MOST_RISE = 1.2
+_LEAST_SES = 4  # A false cycle would multiply every area of the run.
 
 
-def merge_cycles(run: Run) -> Run:
-    """Sum each cycle of scans into one, if scans resemble a later one more than the next."""
-    if len(run) < 20 * _LONGEST_CYCLE:
-        return run
-    lags = np.arange(_LONGEST_CYCLE + 2)
-    scans = sample_scans(len(run) - _STRETCH, 12)[:, None] + np.arange(_STRETCH)
-    spectra = spectra_at(run, run.times[scans.ravel()], nominal_edges(run))
-    spectra = np.sqrt(spectra).reshape(*scans.shape, -1)
-    count = _STRETCH - lags[-1]
-    steps = (spectra[:, lag : lag + count] - spectra[:, :count] for lag in lags)
-    distances = np.array([np.einsum("ijk,ijk->ij", step, step) for step in steps])
+def cycle_length(run: Run) -> int:
+    """The lag at which scans resemble a later one more than its neighbours; 1 if there is none."""
+    longest = min(len(run) // _LEAST_CYCLES, _LONGEST_CYCLE)
+    if longest < 2 or not len(run.mz):
+        return 1
+    stretch = _COMPARED_SCANS + longest + 1
+    first, lags = np.arange(_COMPARED_SCANS), np.arange(longest + 2)[:, None]
+    edges, distances = nominal_edges(run), []
+    for start in sample_scans(len(run) - stretch, min(_PLACES, len(run) // _COMPARED_SCANS)):
+        spectra = np.sqrt(spectra_at(run, run.times[start : start + stretch], edges))
+        products = spectra @ spectra.T
+        squares = products.diagonal()
+        distances.append(squares[first] + squares[first + lags] - 2 * products[first, first + lags])
     # Capped, so that one spike cannot decide.
-    unlike = np.minimum(distances, np.quantile(distances, 0.97)).sum(axis=(1, 2))
-    for length in range(2, _LONGEST_CYCLE + 1):
-        # Without cycles this only grows with the lag. With them it dips at their length.
-        before, here, after = unlike[length - 1 : length + 2]
-        if here < 0.8 * (before + after) / 2 and here < 1.2 * before:
-            return _merged(run, length)
-    return run
+    unlike = np.clip(np.hstack(distances), 0, np.quantile(distances, 0.97))
+    for length in range(2, longest + 1):
+        before, here, _ = unlike[length - 1 : length + 2].mean(axis=1)
+        dip, standard_error = _dip(unlike, length)
+        is_clear = dip > max(_LEAST_DIP * here, _LEAST_SES * standard_error)
+        recurs = 2 * length > longest or _dip(unlike, 2 * length)[0] > 0
+        if is_clear and recurs and here < _MOST_RISE * before:
+            return length
+    return 1
 
 
-def _merged(run: Run, length: int) -> Run:
-    count = len(run) // length
-    cuts = run.offsets[length : count * length + 1 : length]
-    scans = zip(np.split(run.mz, cuts)[:-1], np.split(run.intensity, cuts)[:-1], strict=True)
-    return Run.from_scans(
-        run.times[: count * length].reshape(count, length).mean(axis=1),
-        ((np.sort(mz), intensity[np.argsort(mz, kind="stable")]) for mz, intensity in scans),
-        name=run.name,
-        polarity=run.polarity[: count * length : length],
-        centroided=True,
-        source=run.source,
-        repairs={**run.repairs, f"interleaved scans summed in cycles of {length}": len(run)},
-    )
+def _dip(unlike: Floats, lag: int) -> tuple[float, float]:
+    """How much more alike scans are at this lag than at those beside it, and the standard error.
+
+    Without cycles they only grow less alike with the lag.
+    """
+    before, here, after = unlike[lag - 1 : lag + 2]
+    dips = (before + after) / 2 - here
+    return float(dips.mean()), float(dips.std() / np.sqrt(len(dips)))

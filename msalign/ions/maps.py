@@ -7,7 +7,7 @@ from msalign._arrays import Floats, Ints, Singles
 from msalign._kernels import traces as kernel
 from msalign._tasks import chunks
 from msalign.data import Run
-from msalign.ions.peaks import scan_interval
+from msalign.ions.scan_times import scan_interval
 from msalign.ions.tolerance import sample_scans
 
 _NOMINAL_DA = 1.0005  # The spacing of the masses that organic ions crowd around.

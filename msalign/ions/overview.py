@@ -28,7 +28,7 @@ class Overview:
 
     @classmethod
     def of(cls, found: Survey) -> "Overview":
-        run, peaks = found.run, found.peaks
+        run, peaks = found.run, found.peaks.good()
         grid = np.linspace(run.times[0], run.times[-1], min(_PIXELS[0], len(run)))
         channels = len(np.unique(run.mz[:: max(len(run.mz) // 20_000, 1)]))
         edges = np.linspace(run.mz.min() - 0.5, run.mz.max() + 0.5, min(_PIXELS[1], channels) + 1)

@@ -1,24 +1,32 @@
 """A run made ready for comparison with others."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from msalign.data import Run
 from msalign.errors import InputError
-from msalign.ions.centroids import centroided, main_polarity, one_polarity
-from msalign.ions.cycles import merge_cycles
-from msalign.ions.peaks import Peaks, find_peaks
-from msalign.ions.tolerance import Tolerance, estimate_tolerance
+from msalign.ions.centroids import centroided, merged, noted
+from msalign.ions.peaks import Peaks
+from msalign.ions.picking import find_peaks
+from msalign.ions.scan_times import lost_scans
+from msalign.ions.scatter import estimate_tolerance, split_tolerance
+from msalign.ions.streams import Band, Streams, joined, main_polarity, one_polarity, split_streams
+from msalign.ions.tolerance import Tolerance
 
 LEAST_SCANS = 10
 
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    """Centroids of one polarity, their elution peaks, and the scales measured on them."""
+    """Centroids of one polarity, their elution peaks, and the scales measured on them.
+
+    `run` has whole spectra. Peaks and areas come from the bands of `streams`, which are the same
+    scans unless the run has several streams.
+    """
 
     run: Run
+    streams: Streams
     polarity: str | None
     tolerance: Tolerance
     peaks: Peaks
@@ -32,10 +40,11 @@ def survey(
     tolerance_ppm: float | None = None,
     peak_width_s: float | None = None,
     peaks: bool = True,
+    every_peak: bool = True,
     least_scans: int = LEAST_SCANS,
 ) -> Survey:
     """Find the ions of a run. Options left as None are measured."""
-    run = centroided(one_polarity(run, polarity))
+    run, other_polarity = one_polarity(run, polarity)
     if len(run) < least_scans or run.times[-1] == run.times[0]:
         raise InputError(
             f"It has {len(run)} MS{run.ms_level} scans; an LC-MS run needs at least "
@@ -43,7 +52,32 @@ def survey(
         )
     if not run.intensity.any():
         raise InputError("All of its scans are empty. Check the injection and the export.")
-    run = merge_cycles(run)
-    tolerance = estimate_tolerance(run) if tolerance_ppm is None else Tolerance(tolerance_ppm)
-    found = find_peaks(run, tolerance, width_s=peak_width_s) if peaks else (Peaks.none(), np.nan)
-    return Survey(run, main_polarity(run), tolerance, *found)
+    streams = split_streams(centroided(run))
+    bands = _one_point_an_ion([_without_lost_scans(band) for band in streams.bands], tolerance_ppm)
+    streams = Streams(tuple(bands), streams.used, (*other_polarity, *streams.left_out))
+    runs = [band.run for band in bands]
+    tolerance = estimate_tolerance(runs) if tolerance_ppm is None else Tolerance(tolerance_ppm)
+    found = Peaks.none(), np.nan
+    if peaks:
+        found = find_peaks(runs, tolerance, width_s=peak_width_s, every_peak=every_peak)
+    return Survey(joined(bands), streams, main_polarity(run), tolerance, *found)
+
+
+def _without_lost_scans(band: Band) -> Band:
+    """An empty scan amid full ones says nothing about any ion. It is a gap, and not a zero."""
+    is_lost = lost_scans(band.run)
+    if not is_lost.any():
+        return band
+    run = noted(band.run.select(~is_lost), "empty scans taken as gaps", int(is_lost.sum()))
+    return replace(band, run=run)
+
+
+def _one_point_an_ion(bands: list[Band], tolerance_ppm: float | None) -> list[Band]:
+    reach = split_tolerance([band.run for band in bands])
+    if reach is None:
+        return bands
+    reach = Tolerance(min(reach.ppm, tolerance_ppm or np.inf))
+    what = f"scans whose points within {reach} were merged"
+    return [
+        replace(band, run=noted(merged(band.run, reach), what, len(band.run))) for band in bands
+    ]

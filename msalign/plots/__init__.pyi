@@ -6,6 +6,7 @@ from .fdr import fitted_distribution as fitted_distribution
 from .features import cluster_sizes as cluster_sizes
 from .features import detected_peaks as detected_peaks
 from .features import feature_map as feature_map
+from .features import feature_quality as feature_quality
 from .features import intensity_spread as intensity_spread
 from .features import mz_spread as mz_spread
 from .features import run_completeness as run_completeness

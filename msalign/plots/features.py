@@ -38,6 +38,16 @@ def feature_map(result: Features, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
+def feature_quality(result: Features, *, ax: Axes | None = None) -> Axes:
+    """Each feature's quality against its mean size."""
+    ax = axes(ax, "log10 area", "Quality")
+    size = np.log10(pd.DataFrame(result.table.values).mean(axis=1))
+    shown = some(result.details.assign(size=size).dropna(subset=["size", "quality"]))
+    ax.plot(shown["size"], shown["quality"], ".", color=BLUE, markersize=3, alpha=0.5)
+    ax.set_ylim(0, 1.03)
+    return ax
+
+
 def run_completeness(result: Features, *, ax: Axes | None = None) -> Axes:
     """How many features each run has detected, filled from the raw signal, or missing."""
     ax = axes(ax, "", "Features")
@@ -61,7 +71,7 @@ def cluster_sizes(result: Features | Clusters, *, ax: Axes | None = None) -> Axe
 
 
 def mz_spread(result: Features | Clusters, *, ax: Axes | None = None) -> Axes:
-    """Each cluster's SD of m/z, and the model that sets the clustering window."""
+    """Each cluster's SD of m/z, and the fitted model."""
     clusters = _clusters(result)
     ax = axes(ax, "m/z", "SD of m/z (mDa)")
     table = some(clusters.table.query("mz_sd > 0"))

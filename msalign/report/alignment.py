@@ -8,11 +8,22 @@ import numpy as np
 
 from msalign import plots
 from msalign._checks import listing
+from msalign.features.reference import SAVED_REFERENCE
+from msalign.ions.centroids import PROFILE_CENTROIDED
+from msalign.ions.streams import CYCLES_SUMMED
 from msalign.report.blocks import Block, Picture, Section, Table, Text, cell, counted
 from msalign.rt.results import Alignment, Assessment
 
 _WORST_FIRST = ("poor", "doubtful", "unknown", "good")
 _MOST_DETAILED = 8
+_MOST_NAMED = 5
+_MIXED_MODES = {
+    PROFILE_CENTROIDED: "came in profile mode, and the other runs as centroids. A profile peak is "
+    "summed, while a converter may have kept its height, so their areas can differ by a factor of "
+    "several. Convert all runs alike.",
+    CYCLES_SUMMED: "had interleaved scans, which were summed, and the other runs had none. Their "
+    "areas may be on another scale. Check that all were measured with one method.",
+}
 _MEANINGS = (
     "Good: the typical ion is shown to lie within half a peak width of its place, and no stretch "
     "of the gradient is off. Poor: it is shown to lie more than a peak width away. Doubtful: "
@@ -34,12 +45,38 @@ def summary(result: Assessment) -> Section:
     if "landmark_verdict" in quality:
         headings["landmark_verdict"] = "By your landmarks"
     lead = f"{counted(len(others), 'run')} {verb} {result.reference}: {tally}."
-    blocks: list[Block] = [Text(lead, "lead"), *copies(result)]
+    blocks: list[Block] = [Text(lead, "lead"), *cautions(result)]
     blocks.append(Table(quality, {**headings, "reason": "Why"}))
     return Section("Alignment report" if aligned else "Assessment report", blocks)
 
 
-def copies(result: Assessment) -> list[Text]:
+def cautions(result: Assessment) -> list[Text]:
+    """What a reader must know about the input: copies, mixed modes, and streams left out."""
+    return [*_copies(result), *_mixed_modes(result), *_streams_left_out(result)]
+
+
+def _mixed_modes(result: Assessment) -> Iterator[Text]:
+    read = [run for run in result.runs.values() if len(run.times) and run.run != SAVED_REFERENCE]
+    for repair, warning in _MIXED_MODES.items():
+        names = [run.run for run in read if any(what.startswith(repair) for what in run.repairs)]
+        if 0 < len(names) < len(read):
+            yield Text(f"{listing(names)} {warning}", "warning")
+
+
+def _streams_left_out(result: Assessment) -> list[Text]:
+    runs = defaultdict(list)
+    for run in result.runs.values():
+        if run.streams_left_out:
+            runs[run.streams_left_out].append(run.run)
+    texts = []
+    for streams, names in list(runs.items())[:_MOST_NAMED]:
+        more = ["others, which quality.csv lists"] if len(streams) > _MOST_NAMED else []
+        what = "; ".join([*streams[:_MOST_NAMED], *more])
+        texts.append(Text(f"Left out of {listing(names, 4)}: {what}.", "warning"))
+    return texts
+
+
+def _copies(result: Assessment) -> list[Text]:
     """A warning for each set of runs that are one injection under several names."""
     names = defaultdict(list)
     for run in result.runs.values():
@@ -88,7 +125,12 @@ def _numbers(result: Assessment) -> Iterator[Section]:
         "p_equivalence": "p, equivalence",
         "n_ions": "Ions",
     }
-    drift = {"mz_shift_ppm": "m/z drift (ppm)", "mz_shift_se_ppm": "± SE", "method": "Stage kept"}
+    drift = {
+        "mz_shift_ppm": "m/z drift (ppm)",
+        "mz_shift_se_ppm": "± SE",
+        "mz_drift_ppm": "Varies by (ppm)",
+        "method": "Stage kept",
+    }
     yield Section("Time error and m/z drift", [Table(compared, {"run": "Run", **errors, **drift})])
     if "landmark_verdict" in quality:
         own = {f"landmark_{key}": value for key, value in {**errors, "reason": "Why"}.items()}
@@ -107,6 +149,9 @@ def _numbers(result: Assessment) -> Iterator[Section]:
     if len(repaired := quality[quality["repairs"] != ""]):
         table = Table(repaired, {"run": "Run", "repairs": "What was changed on reading"})
         yield Section("Repairs", [table], folded=True)
+    if len(split := quality[(quality["streams"] != "") | (quality["streams_left_out"] != "")]):
+        table = Table(split, {"run": "Run", "streams": "Used", "streams_left_out": "Left out"})
+        yield Section("Scan streams", [table], folded=True)
 
 
 def _diagnostics(result: Assessment) -> Iterator[Section]:

@@ -20,24 +20,54 @@ def summary(result: Features) -> Section:
         f"{1 - missing - filled:.1%} of the values are detected peaks, {filled:.1%} were filled "
         f"from the raw signal, and {missing:.1%} have no signal."
     )
-    blocks: list[Block] = [Text(lead, "lead"), Text(values), *alignment.copies(result.alignment)]
-    if len(unsure := runs.loc[runs["verdict"] != "good", "run"]):
-        warning = f"The alignment of {listing(unsure)} is not good, so peaks may be mismatched."
-        blocks.append(Text(warning, "warning"))
-    headings = {name: name.title() for name in runs.columns} | {"verdict": "Alignment"}
-    if (runs["scale"] == 1).all():
-        del headings["scale"]
+    blocks: list[Block] = [Text(lead, "lead"), Text(values)]
+    if n_noise := result.measured.get("peaks_left_out_as_noise"):
+        noise = (
+            f"{n_noise:,} of {runs['peaks'].sum():,} peaks were left out as noise or background. "
+            "A lower --min-quality keeps more."
+        )
+        blocks.append(Text(noise))
+    blocks += [*alignment.cautions(result.alignment), *_cautions(result)]
+    headings = {name: name.replace("_", " ").capitalize() for name in runs.columns}
+    headings["verdict"] = "Alignment"
+    for name, usual in (("scale", 1), ("scan_gaps", 0)):
+        if name in runs and (runs[name] == usual).all():
+            del headings[name]
     return Section("Feature report", [*blocks, Table(runs, headings)])
+
+
+def _cautions(result: Features) -> Iterator[Text]:
+    runs = result.runs
+    is_compared = len(runs) > 1 or result.clusters is None
+    if is_compared and len(unsure := runs.loc[runs["verdict"] != "good", "run"]):
+        warning = f"The alignment of {listing(unsure)} is not good, so peaks may be mismatched."
+        yield Text(warning, "warning")
+    if result.scan_gaps is not None and result.scan_gaps.any():
+        names = runs.loc[result.scan_gaps.any(axis=0), "run"]
+        warning = (
+            f"A gap in the scans of {listing(names)} lies over the top of "
+            f"{counted(int(result.scan_gaps.sum()), 'peak')}, whose areas may be too low. "
+            "scan_gaps.csv marks them."
+        )
+        yield Text(warning, "warning")
 
 
 def details(result: Features) -> Iterator[Section]:
     where = Picture("The strongest features.", [partial(plots.feature_map, result)], 3.8)
     caption = "A run with many filled or missing values differs from the rest, or is badly aligned."
     yield Section("Features", [where, Picture(caption, [partial(plots.run_completeness, result)])])
+    caption = (
+        "Quality runs from 0 to 1. It grows with the signal-to-noise ratio, and with the number of "
+        "runs that confirm a peak. feature_details.csv has both for each feature."
+    )
+    if "quality" in result.details:
+        yield Section("Quality", [Picture(caption, [partial(plots.feature_quality, result)])])
+    if len(result.runs) == 1 and result.clusters is not None:
+        return
     if result.clusters is not None:
         caption = (
-            "Left: real ions fill large clusters; noise stays alone. Middle: the m/z spread model, "
-            "which sets the window. Right: intensity spread; the CV of strong peaks is about "
+            "Left: real ions fill large clusters; noise stays alone. Middle: the spread of m/z. "
+            "Right: intensity spread; the CV of strong peaks is about "
             f"{result.clusters.intensity_spread.slope:.0%}."
         )
         panels = (plots.cluster_sizes, plots.mz_spread, plots.intensity_spread)

@@ -189,10 +189,16 @@ class CohortAligner:
         unseen: Callable[[Floats, Floats], Floats],
     ) -> _Aligned:
         name = found.run.name
-        ppm, se = pairs.mz_shift(warp(pairs.rt))
-        warp = replace(warp, run=name, reference=self.reference, mz_shift_ppm=ppm)
+        ppm, se, drift = pairs.mz_error(warp(pairs.rt))
+        warp = replace(warp, run=name, reference=self.reference, mz_shift_ppm=ppm, mz_drift=drift)
         quality = self._assessor.assess(found, pairs, warp, unseen)
-        quality = replace(quality, method=method, mz_shift_ppm=ppm, mz_shift_se_ppm=se)
+        quality = replace(
+            quality,
+            method=method,
+            mz_shift_ppm=ppm,
+            mz_shift_se_ppm=se,
+            mz_drift_ppm=0.0 if drift is None else drift.span_ppm,
+        )
         if name == self.reference:
             quality = replace(quality, status="reference")
             if quality.error.verdict == "good":

@@ -97,6 +97,7 @@ def assess_alignment(
         runs, samples, polarity, tolerance_ppm, peak_width_s, time_unit, threads, progress
     )
     origin = _origin(cohort, sheet, landmarks, reference=reference)
+    cohort.every_peak = landmarks is not None  # A landmark may be faint.
     names = list(cohort.sources)
     aligner = CohortAligner(
         cohort, cohort.reference(reference, names), landmarks=landmarks, exclude_mz=None
@@ -162,6 +163,7 @@ def align_cohort(
     qc_runs = select_samples(qc, list(cohort.sources), sheet, "QC")
     origin = _origin(cohort, sheet, landmarks, reference=reference)
     options = {"qc": qc_runs, "exclude_mz": hidden.tolist(), "max_shift_s": max_shift_s}
+    cohort.every_peak = landmarks is not None or visit is not None  # Those may want faint ones.
     fitted = qc_runs or list(cohort.sources)
     reference = cohort.reference(reference, fitted)
     aligner = CohortAligner(

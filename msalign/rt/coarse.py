@@ -6,7 +6,7 @@ from msalign._arrays import Bools, Floats, Singles
 from msalign._tasks import checkpoint
 from msalign.data import Run
 from msalign.ions.maps import mean_spectra
-from msalign.ions.peaks import scan_interval
+from msalign.ions.scan_times import scan_interval
 from msalign.rt.smoothing import ShiftSmoother
 from msalign.rt.template import FOLDS, Template
 from msalign.rt.time_warping import cheapest_path

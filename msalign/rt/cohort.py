@@ -37,6 +37,7 @@ class Cohort:
     peak_width_s: float | None = None
     time_unit: TimeUnit | None = None
     least_scans: int = LEAST_SCANS
+    every_peak: bool = False
     threads: int | None = None
     progress: Progress | None = None
     failures: dict[str, str] = field(default_factory=dict)
@@ -79,7 +80,7 @@ class Cohort:
         """
         folder = None if key is None else placement().cache
         reading = self.polarity, self.tolerance_ppm, self.peak_width_s, self.time_unit
-        common = folder and digest([stage, key, reading, self.least_scans, peaks])
+        common = folder and digest([stage, key, reading, self.least_scans, peaks, self.every_peak])
 
         def compute(name: str) -> Outcome:
             return work(self._survey(name, peaks))
@@ -161,12 +162,13 @@ class Cohort:
             return cached
         run = self.sources[name]
         if not isinstance(run, Run):
-            run = read_run(run, name=name, time_unit=self.time_unit)
+            run = read_run(run, name=name, time_unit=self.time_unit, centroid=True)
         return survey(
             run if run.name == name else replace(run, name=name),
             polarity=self.polarity,
             tolerance_ppm=self.tolerance_ppm,
             peak_width_s=self.peak_width_s,
             peaks=peaks,
+            every_peak=self.every_peak,
             least_scans=self.least_scans,
         )

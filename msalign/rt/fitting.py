@@ -9,6 +9,7 @@ from scipy.special import bdtrc
 from msalign._arrays import Bools, Floats, Ints
 from msalign._tasks import checkpoint
 from msalign.data import Run
+from msalign.ions.peaks import GOOD_QUALITY
 from msalign.rt.coarse import CoarseAligner
 from msalign.rt.matching import Candidates
 from msalign.rt.smoothing import ShiftSmoother
@@ -56,7 +57,9 @@ class Fitter:
         self._coarse = CoarseAligner(template, ~hidden, max_shift_s)
 
     def fit(self, run: Run, pairs: Candidates) -> Fit:
-        smoother = ShiftSmoother(run.times[0], run.times[-1], self._template.survey.width_s)
+        template = self._template
+        n_ions = len(np.unique(template.family[template.ions.peaks.quality >= GOOD_QUALITY]))
+        smoother = ShiftSmoother(run.times[0], run.times[-1], template.survey.width_s, n_ions)
         usable = ~self._hidden_ions[pairs.a]
         usable &= np.abs(pairs.rt - pairs.rt_reference) <= self._max_shift_s
         tried = []

@@ -11,9 +11,10 @@ from msalign._checks import listing
 from msalign.io.files import PathLike
 from msalign.io.table import as_table
 from msalign.ions.survey import Survey
+from msalign.ions.tolerance import pairs_within
 from msalign.rt.time_columns import MZ_COLUMNS, RUN_COLUMNS, find_time_column, read_times
 from msalign.rt.verdict import TimeError, judge
-from msalign.rt.warp import run_names
+from msalign.rt.warp import Warp, run_names
 
 Aligner = Callable[[Floats, Floats], Floats]
 """Takes ions' times and m/z values (NaN if unknown), and gives their aligned times."""
@@ -69,12 +70,13 @@ class Landmarks:
         frame["mz"] = frame["name"].map(own["mz"])
         return cls(frame.dropna(subset="rt_reference"))
 
-    def judge(self, found: Survey, align: Aligner, mz_factor: float, width_s: float) -> TimeError:
+    def judge(self, found: Survey, align: Aligner, warp: Warp, width_s: float) -> TimeError:
         if "run" in self.frame:
             ions = self.frame[self.frame["run"] == found.run.name]
         else:
             mz, near = self.frame["mz"].to_numpy(), self.frame["rt_reference"].to_numpy()
-            ions = self.frame.assign(rt=_apexes(found, mz / mz_factor, near, align))
+            own_mz = warp.inverse().aligned_mz(mz, near)
+            ions = self.frame.assign(rt=_apexes(found, own_mz, near, align))
         expected = ions["rt_reference"].to_numpy()
         ions = ions.dropna(subset="rt")[["mz", "rt", "rt_reference"]]
         aligned = align(ions["rt"].to_numpy(), ions["mz"].to_numpy())
@@ -83,10 +85,13 @@ class Landmarks:
 
 def _apexes(found: Survey, mz: Floats, near: Floats, align: Aligner) -> Floats:
     """The time of the tallest peak at each m/z, within a wide window around `near` if given."""
+    peaks = found.peaks.good()
+    landmark, peak = pairs_within(mz, peaks.mz, found.tolerance.at(mz))
+    off_s = np.abs(align(peaks.rt[peak], peaks.mz[peak]) - near[landmark])
+    is_far = off_s > _SEARCH_WIDTHS * found.width_s
+    landmark, peak = landmark[~is_far], peak[~is_far]
+    order = np.argsort(-peaks.height[peak], kind="stable")
+    landmark, tallest = np.unique(landmark[order], return_index=True)
     times = np.full(len(mz), np.nan)
-    for k, reach in enumerate(found.tolerance.at(mz)):
-        peaks = found.peaks[np.abs(found.peaks.mz - mz[k]) <= reach]
-        far = np.abs(align(peaks.rt, peaks.mz) - near[k]) > _SEARCH_WIDTHS * found.width_s
-        if not far.all():
-            times[k] = peaks.rt[np.argmax(np.where(far, 0, peaks.height))]
+    times[landmark] = peaks.rt[peak[order[tallest]]]
     return times

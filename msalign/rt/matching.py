@@ -9,10 +9,13 @@ from msalign._arrays import Bools, Floats, Ints
 from msalign._kernels import drift as kernel
 from msalign.ions.survey import Survey
 from msalign.ions.tolerance import Tolerance, pairs_within
+from msalign.rt.mz_drift import MzDrift, fit_drift, search_drift
 from msalign.rt.template import Ions, Template
 
 _LARGEST_DRIFT_PPM = 200.0
 _CLEAN_SNR = 10.0
+_WIDE_DRIFT_PPM = 80.0  # How far a run's m/z error may stray from its average.
+_COARSE_PPM = 100.0  # Beside a tolerance this wide, no drift loses a pair.
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +44,10 @@ class Candidates:
         tolerance = template.survey.tolerance | found.tolerance
         shift = _rough_mz_shift(ours, theirs, tolerance)
         mz = ours.peaks.mz
-        a, b = pairs_within(mz, theirs.peaks.mz / (1 + 1e-6 * shift), tolerance.at(mz))
+        corrected = _roughly_corrected(ours, theirs, tolerance, shift)
+        order = np.argsort(corrected, kind="stable")
+        a, b = pairs_within(mz, corrected[order], tolerance.at(mz))
+        b = order[b]
         log_ratio = np.log(theirs.peaks.height[b] / ours.peaks.height[a])
         clear = np.minimum(ours.solitude[a], theirs.solitude[b]) >= 2 * template.window_s
         # An apex counts for less if its peak is noisy or broad, or its partner is in doubt.
@@ -85,26 +91,43 @@ class Candidates:
             shares.append(float(np.isin(strong, paired[rows]).mean()) if len(strong) else 0.0)
         return min(shares)
 
-    def mz_shift(self, aligned: Floats) -> tuple[float, float]:
-        """The run's m/z error against the reference and its standard error, in ppm.
+    def mz_error(self, aligned: Floats) -> tuple[float, float, MzDrift | None]:
+        """The run's m/z error against the reference and its standard error in ppm, and its drift.
 
         A 10 % trimmed mean over isotope families: rounded m/z values would pin a median to zero.
         """
         pairs = self.match(aligned, np.ones(len(aligned), bool))
         family = np.unique(self.template.family[self.a[pairs]], return_inverse=True)[1]
         if family.max(initial=0) < 2 or self.shared < 0.05:
-            return 0.0, np.nan
-        ppm = 1e6 * (self.ions.peaks.mz[self.b[pairs]] / self.mz[pairs] - 1)
-        ppm = np.sort(np.bincount(family, ppm) / np.bincount(family))
-        cut = len(ppm) // 10
-        kept = ppm[cut : len(ppm) - cut]
-        error = np.clip(ppm, kept[0], kept[-1]).std(ddof=1) * np.sqrt(len(ppm)) / len(kept)
-        return float(kept.mean()), float(error)
+            return 0.0, np.nan, None
+        mz = self.ions.peaks.mz[self.b[pairs]]
+        ppm = 1e6 * (mz / self.mz[pairs] - 1)
+        means = np.sort(np.bincount(family, ppm) / np.bincount(family))
+        cut = len(means) // 10
+        kept = means[cut : len(means) - cut]
+        error = np.clip(means, kept[0], kept[-1]).std(ddof=1) * np.sqrt(len(means)) / len(kept)
+        drift = fit_drift(self.rt[pairs], mz, ppm - kept.mean(), family)
+        return float(kept.mean()), float(error), drift
+
+
+def _is_coarse(tolerance: Tolerance, mz: Floats) -> bool:
+    return not len(mz) or bool(np.median(tolerance.at(mz) / mz) > 1e-6 * _COARSE_PPM)
+
+
+def _roughly_corrected(ours: Ions, theirs: Ions, tolerance: Tolerance, shift_ppm: float) -> Floats:
+    """Their m/z values, near enough to ours to be paired."""
+    mz = theirs.peaks.mz / (1 + 1e-6 * shift_ppm)
+    if _is_coarse(tolerance, mz):
+        return mz
+    b, a = pairs_within(mz, ours.peaks.mz, 1e-6 * _WIDE_DRIFT_PPM * mz)
+    ppm = 1e6 * (mz[b] / ours.peaks.mz[a] - 1)
+    drift = search_drift(theirs.peaks.rt[b], mz[b], ppm, tolerance.ppm / 3)
+    return mz if drift is None else mz / (1 + 1e-6 * drift(theirs.peaks.rt, mz))
 
 
 def _rough_mz_shift(ours: Ions, theirs: Ions, tolerance: Tolerance) -> float:
     """The commonest m/z difference between ions of the two runs, if it stands out."""
-    if tolerance.da:
+    if _is_coarse(tolerance, ours.peaks.mz):
         return 0.0
     mz = ours.peaks.mz
     a, b = pairs_within(mz, theirs.peaks.mz, mz * _LARGEST_DRIFT_PPM * 1e-6)

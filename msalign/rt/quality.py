@@ -41,6 +41,10 @@ class RunQuality:
         On ions that the fit did not see, after alignment and before it.
     landmarks
         On the user's landmarks, if any were given.
+    mz_drift_ppm
+        How much the m/z error varies along time and m/z, from its lowest to its highest.
+    streams, streams_left_out
+        In words, the scan streams that were used if there are several, and those that were not.
     times, tic
         The total ion current, at the run's own times.
     """
@@ -56,6 +60,9 @@ class RunQuality:
     shared: float = np.nan
     mz_shift_ppm: float = np.nan
     mz_shift_se_ppm: float = np.nan
+    mz_drift_ppm: float = np.nan
+    streams: tuple[str, ...] = ()
+    streams_left_out: tuple[str, ...] = ()
     repairs: Mapping[str, int] = field(default_factory=dict)
     times: Floats = field(default_factory=lambda: np.empty(0), repr=False)
     tic: Floats = field(default_factory=lambda: np.empty(0), repr=False)
@@ -78,6 +85,9 @@ class RunQuality:
             **{f"landmark_{name}": value for name, value in own.items()},
             **self.intensity.columns(),
             "repairs": "; ".join(f"{count:,} {what}" for what, count in self.repairs.items()),
+            "mz_drift_ppm": self.mz_drift_ppm,
+            "streams": "; ".join(self.streams),
+            "streams_left_out": "; ".join(self.streams_left_out),
         }
 
 
@@ -105,11 +115,13 @@ class Assessor:
             source=run.source,
             error=error,
             unaligned=unaligned if len(error.ions) else None,
-            landmarks=self._landmarks.judge(found, align, warp.mz_factor, width_s)
+            landmarks=self._landmarks.judge(found, align, warp, width_s)
             if self._landmarks
             else None,
             intensity=intensity(),
             shared=pairs.shared,
+            streams=found.streams.used,
+            streams_left_out=found.streams.left_out,
             repairs=run.repairs,
             times=run.times,
             tic=run.tic(),

@@ -23,7 +23,8 @@ class Sketch:
 
     @classmethod
     def of(cls, found: Survey) -> "Sketch":
-        peaks = found.peaks[np.sort(np.argsort(-found.peaks.height, kind="stable")[:_IONS])]
+        peaks = found.peaks.good()
+        peaks = peaks[np.sort(np.argsort(-peaks.height, kind="stable")[:_IONS])]
         i, j = pairs_within(peaks.mz, peaks.mz, found.tolerance.at(peaks.mz))
         beaten = np.isin(np.arange(len(peaks)), i[peaks.height[j] > peaks.height[i]])
         return cls(peaks[~beaten], found.tolerance, float(np.ptp(found.run.times)))

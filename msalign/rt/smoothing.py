@@ -9,14 +9,18 @@ from msalign._kernels import drift as kernel
 
 _TENSION = 0.05  # Levels the curve off where there are no points, instead of extending its slope.
 _LEAST_SLOPE = 0.1
+# A piece of the spline spans at least this many peak widths, and this many independent ions.
+_PIECE_WIDTHS, _PIECE_IONS = 1.5, 4
+_PIECES = 4, 40
 
 
 class ShiftSmoother:
     """Fits cubic B-splines over one run's time range, and evaluates them on `grid`."""
 
-    def __init__(self, start: float, end: float, width_s: float) -> None:
+    def __init__(self, start: float, end: float, width_s: float, n_ions: int) -> None:
         self.width_s = width_s
-        pieces = int(np.clip((end - start) / (2.5 * width_s), 4, 40))
+        by_width = (end - start) / (_PIECE_WIDTHS * width_s)
+        pieces = int(np.clip(min(by_width, n_ions / _PIECE_IONS), *_PIECES))
         self.grid = np.linspace(start, end, 10 * pieces + 1)
         self._penalty = _penalty(pieces + 3)
 

@@ -9,12 +9,13 @@ from msalign._arrays import Bools, Floats, Ints
 from msalign._tasks import soon
 from msalign.ions.families import isotope_families
 from msalign.ions.maps import mz_edges
-from msalign.ions.peaks import Peaks
+from msalign.ions.peaks import GOOD_QUALITY, Peaks
 from msalign.ions.survey import Survey
 from msalign.ions.tolerance import pairs_within
 
 FOLDS = 5
 _BLOCKS = 25
+_LEAST_QUALITY = 0.35  # Faint peaks help a fit, though only good ones judge it.
 _ENOUGH_WITNESSES = 100
 _NARROWEST_WINDOW = 5  # Peak widths. Chance matches then have a median error of 2.5 widths.
 
@@ -32,7 +33,9 @@ class Ions:
     @classmethod
     def of(cls, found: Survey) -> "Ions":
         every = found.peaks
-        chosen = np.flatnonzero(every.width < 6 * found.width_s)
+        chosen = np.flatnonzero(
+            (every.quality >= _LEAST_QUALITY) & (every.width < 6 * found.width_s)
+        )
         # The strongest of each part of the gradient, so that its quiet parts have a say.
         part = (20 * (every.rt[chosen] - found.run.times[0]) / np.ptp(found.run.times)).astype(int)
         order = np.lexsort((-every.height[chosen], part))
@@ -87,8 +90,9 @@ class Template:
         count = len(np.unique(family))
         block = _blocks(first[:count], last[:count], len(edges) - 1)
         whole = block[first[family]] == block[last[family]]
-        window_s = _window(found, ions, family, whole)
-        eligible = np.flatnonzero(whole & (ions.solitude >= 2 * window_s))
+        can_judge = whole & (ions.peaks.quality >= GOOD_QUALITY)
+        window_s = _window(found, ions, family, can_judge)
+        eligible = np.flatnonzero(can_judge & (ions.solitude >= 2 * window_s))
         eligible = eligible[np.argsort(-ions.peaks.height[eligible], kind="stable")]
         witnesses = np.sort(eligible[np.unique(family[eligible], return_index=True)[1]])
         return cls(found, ions, edges, block % FOLDS, family, witnesses, window_s)
@@ -112,11 +116,11 @@ def _blocks(first: Ints, last: Ints, n_bins: int) -> Ints:
     return np.cumsum(starts)
 
 
-def _window(found: Survey, ions: Ions, family: Ints, whole: Bools) -> float:
+def _window(found: Survey, ions: Ions, family: Ints, can_judge: Bools) -> float:
     """The widest search window that leaves enough unambiguous ions. Infinity is by m/z alone."""
 
     def count(window_s: float) -> int:
-        return len(np.unique(family[whole & (ions.solitude >= 2 * window_s)]))
+        return len(np.unique(family[can_judge & (ions.solitude >= 2 * window_s)]))
 
     narrowest = _NARROWEST_WINDOW * found.width_s
     wanted = min(_ENOUGH_WITNESSES, 0.7 * count(narrowest))

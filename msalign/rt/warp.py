@@ -1,9 +1,9 @@
 """The map from one run's time and m/z to the reference's."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, asdict, dataclass, replace
 from pathlib import Path, PureWindowsPath
-from typing import overload
+from typing import Any, overload
 
 import numpy as np
 import pandas as pd
@@ -19,9 +19,10 @@ from msalign.io.files import PathLike, as_path, atomic_write
 from msalign.io.rewrite import rewrite_mzml
 from msalign.io.runs import run_name
 from msalign.io.table import Table, as_table
+from msalign.rt.mz_drift import MzDrift
 from msalign.rt.time_columns import MZ_COLUMNS, RUN_COLUMNS, read_times
 
-_VERSION = 1
+_VERSION = 2  # Version 1 had no `mz_drift`.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -34,6 +35,8 @@ class Warp(Result):
     ----------
     mz_shift_ppm
         How much higher the run reads m/z than the reference. Applying the warp takes it out.
+    mz_drift
+        How much higher still, by the run's time and m/z. None if one figure describes the run.
 
     Examples
     --------
@@ -48,6 +51,7 @@ class Warp(Result):
     run: str = "run"
     reference: str = "reference"
     mz_shift_ppm: float = 0.0
+    mz_drift: MzDrift | None = None
 
     _PLOT = "warp_curves"
 
@@ -74,15 +78,27 @@ class Warp(Result):
 
     @property
     def mz_factor(self) -> float:
-        """What the run's m/z values are multiplied by."""
+        """What the run's m/z values are multiplied by, on average."""
         return 1 / (1 + 1e-6 * self.mz_shift_ppm)
+
+    def aligned_mz(self, mz: ArrayLike, rt: ArrayLike) -> Floats:
+        """The m/z that the reference reads for ions at these m/z and times of the run.
+
+        An ion without a time gets the average correction.
+        """
+        aligned = np.asarray(mz, np.float64) * self.mz_factor
+        if self.mz_drift is None:
+            return aligned
+        return aligned / (1 + 1e-6 * np.nan_to_num(self.mz_drift(rt, mz)))
 
     def inverse(self) -> "Warp":
         """The map from the reference back to the run."""
         ppm = 1e6 * (self.mz_factor - 1)
-        return Warp(
-            self.rt_aligned, self.rt, run=self.reference, reference=self.run, mz_shift_ppm=ppm
-        )
+        drift = self.mz_drift
+        if drift is not None:
+            drift = MzDrift(self(drift.rt), -drift.rt_ppm, drift.mz, -drift.mz_ppm)
+        names = {"run": self.reference, "reference": self.run}
+        return Warp(self.rt_aligned, self.rt, **names, mz_shift_ppm=ppm, mz_drift=drift)
 
     @overload
     def apply(self, data: Run) -> Run: ...
@@ -103,14 +119,22 @@ class Warp(Result):
     ) -> Run | pd.DataFrame:
         """Align a run, or a table of this run's times as `apply_warps` does."""
         if isinstance(data, Run):
-            return replace(data, times=self(data.times), mz=sealed(data.mz * self.mz_factor))
+            mz = self.aligned_mz(data.mz, np.repeat(data.times, np.diff(data.offsets)))
+            return replace(data, times=self(data.times), mz=sealed(mz))
         table = as_table(data)
         everything = np.ones(len(table), bool)
         return _aligned_table(data, table, [(self, everything)], rt_column, time_unit)
 
     def write_mzml(self, source: PathLike, path: PathLike, *, time_unit: str | None = None) -> None:
         """Write the run file `source` as aligned mzML, with all its scans, MS2 included."""
-        rewrite_mzml(source, path, time_map=self, mz_factor=self.mz_factor, time_unit=time_unit)
+        rewrite_mzml(
+            source,
+            path,
+            time_map=self,
+            mz_factor=self.mz_factor,
+            mz_map=None if self.mz_drift is None else self.aligned_mz,
+            time_unit=time_unit,
+        )
 
     def write_trafoxml(self, path: PathLike) -> None:
         """Write the time map for OpenMS."""
@@ -152,11 +176,7 @@ class Warp(Result):
 
 
 def save_warps(warps: Iterable[Warp], path: PathLike) -> None:
-    entries = [
-        {**vars(warp), "rt": warp.rt.tolist(), "rt_aligned": warp.rt_aligned.tolist()}
-        for warp in warps
-    ]
-    write_document(path, "warps", _VERSION, {"warps": entries})
+    write_document(path, "warps", _VERSION, {"warps": list(map(asdict, warps))})
 
 
 def load_warps(path: PathLike) -> dict[str, Warp]:
@@ -166,9 +186,13 @@ def load_warps(path: PathLike) -> dict[str, Warp]:
         path /= "warps.json"
     document = read_document(path, "warps", _VERSION)
     try:
-        return {entry["run"]: Warp(**entry) for entry in document["warps"]}
+        return {entry["run"]: _saved_warp(**entry) for entry in document["warps"]}
     except (KeyError, TypeError, InputError) as error:
         raise FileError(path, f"its warps are damaged ({error}). Save them again.") from None
+
+
+def _saved_warp(mz_drift: dict[str, Any] | None = None, **fields: Any) -> Warp:
+    return Warp(**fields, mz_drift=None if mz_drift is None else MzDrift(**mz_drift))
 
 
 def apply_warps(
@@ -219,12 +243,14 @@ def _aligned_table(
     time_unit: str | None,
 ) -> pd.DataFrame:
     times, unit_s = read_times(table, rt_column, time_unit, max(w.rt[-1] for w, _ in groups))
-    factors = np.ones(len(table))
+    mz_column = table.find(*MZ_COLUMNS)
+    mz = np.array(table.numbers(mz_column)) if mz_column else np.full(len(table), np.nan)
     for warp, rows in groups:
-        times[rows], factors[rows] = warp(times[rows]), warp.mz_factor
+        mz[rows] = warp.aligned_mz(mz[rows], times[rows])
+        times[rows] = warp(times[rows])
     added = {"rt_aligned": times / unit_s}
-    if mz := table.find(*MZ_COLUMNS):
-        added["mz_aligned"] = table.numbers(mz) * factors
+    if mz_column:
+        added["mz_aligned"] = mz
     frame = source if isinstance(source, pd.DataFrame) else table.with_points()
     if taken := [name for name in added if name in frame.columns]:
         raise table.error(f"it already has {listing(taken)}. Rename or remove that first.")

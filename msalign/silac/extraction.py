@@ -15,7 +15,7 @@ from msalign.errors import InputError
 from msalign.io.files import PathLike
 from msalign.io.table import Table, as_table
 from msalign.ions.chromatograms import extract_traces
-from msalign.ions.peaks import scan_interval
+from msalign.ions.scan_times import scan_interval
 from msalign.ions.smoothing import smooth_traces
 from msalign.ions.survey import Survey
 from msalign.rt.cohort import Cohort

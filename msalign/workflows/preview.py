@@ -61,7 +61,9 @@ def preview_runs(
     progress: Progress | None = None,
 ) -> Preview:
     """Read each run once. Their points are kept too, if the cohort is small enough."""
-    cohort = Cohort(sources=files, polarity=polarity, time_unit=time_unit, progress=progress)
+    cohort = Cohort(
+        sources=files, polarity=polarity, time_unit=time_unit, progress=progress, every_peak=True
+    )
     held = {}
 
     def look(found: Survey) -> tuple[Overview, Sketch]:
@@ -71,8 +73,9 @@ def preview_runs(
 
     seen = cohort.each(look, list(files), "Reading runs")
     failed = {name: cohort.failures[name] for name in files if name in cohort.failures}
-    if len(seen) < 2:
-        raise InputError(" ".join(["Fewer than two runs can be read.", *failed.values()][:4]))
+    if len(seen) < min(len(files), 2):
+        lack = "Fewer than two runs can be read." if len(files) > 1 else "The run cannot be read."
+        raise InputError(" ".join([lack, *failed.values()][:4]))
     names = list(seen)[:: -(-len(seen) // 40)]
     central = central_run({name: seen[name][1] for name in names})
     return Preview({name: pair[0] for name, pair in seen.items()}, failed, central, cohort, held)

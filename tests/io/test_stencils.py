@@ -2,14 +2,12 @@
 
 import base64
 import zlib
-from contextlib import suppress
 
 import numpy as np
 import pytest
 
-from msalign._kernels import packed
 from msalign.errors import FileError
-from msalign.io import files, formats, mzml_batches, read_run
+from msalign.io import binary, files, formats, mzml_batches, read_run
 from msalign.io.scan import Batch, Reading
 from tests.io.handmade import INTENSITY, MZ, array, cv, encoded, mzml, spectrum
 
@@ -19,7 +17,14 @@ def outcome(path, **options):
         run = read_run(path, **options)
     except FileError:
         return "refused"
-    arrays = run.times, run.offsets, run.mz, run.intensity, run.polarity
+    arrays = (
+        run.times,
+        run.offsets,
+        run.mz,
+        run.intensity,
+        run.polarity,
+        np.array(run.settings, float),
+    )
     return [values.tobytes() for values in arrays], run.centroided, dict(run.repairs)
 
 
@@ -41,7 +46,12 @@ def by_stencil(path):
 def varied(folder, **options):
     random = np.random.default_rng(0)
     header = f'<referenceableParamGroup id="g">{cv("MS:1000129")}</referenceableParamGroup>'
-    terms = ["", cv("MS:1000130"), cv("MS:1000928"), '<referenceableParamGroupRef ref="g"/>']
+    terms = [
+        cv("MS:1001581", -45),
+        cv("MS:1000130"),
+        cv("MS:1000928"),
+        '<referenceableParamGroupRef ref="g"/>',
+    ]
     scans = []
     for time in range(24):
         size, dtype = time % 5 * 3, ["<f8", "<f4", "<i4", "<i8"][time % 4]
@@ -136,45 +146,20 @@ def test_a_stated_length_cannot_claim_memory(tmp_path):
     assert by_stencil(mzml(tmp_path, spectrum(arrays=arrays, length=10**8))) == 0
 
 
-def inflate(stream, size):
-    text, out, sound = base64.b64encode(stream), np.empty(size // 8), np.ones(1, np.uint8)
-    room = (np.empty(n + packed.SPARE_BYTES, np.uint8) for n in (len(text), size))
-    packed.decode(text, np.array([[0, len(text), size // 8, 8, 0, 1]]), *room, out, sound)
-    return out.tobytes() if sound[0] else None
+def test_a_damaged_array_never_gives_other_numbers():
+    random, values = np.random.default_rng(0), np.arange(100.0)
+    stream = zlib.compress(values.tobytes())
 
+    def decoded(data, count=100):
+        return binary.exactly(memoryview(base64.b64encode(data)), count, values.dtype, True)
 
-def streams(random, sizes):
-    for size in sizes:
-        for content in (
-            random.bytes(size),
-            random.geometric(0.3, size).astype(np.uint8).tobytes(),
-            np.sort(random.uniform(100, 900, size // 8)).astype("f4").astype("f8").tobytes(),
-            (random.bytes(random.integers(1, 12)) * size)[:size],
-            b"\xff" * size,
-        ):
-            for level, strategy in ((0, 0), (1, 0), (9, 0), (6, zlib.Z_FIXED), (6, 2)):
-                packer = zlib.compressobj(level, strategy=strategy)
-                start = packer.compress(content[:100]) + packer.flush(zlib.Z_SYNC_FLUSH)
-                yield content, start + packer.compress(content[100:]) + packer.flush()
-
-
-def test_the_kernel_inflates_what_zlib_packs():
-    for content, stream in streams(np.random.default_rng(0), [0, 8, 200, 4000, 200_000]):
-        assert inflate(stream, len(content)) == content
-        assert inflate(stream, len(content) + 8) is None
-        assert not content or inflate(stream, len(content) - 8) is None
-
-
-def test_the_kernel_accepts_no_stream_that_zlib_refuses():
-    random = np.random.default_rng(0)
-    for content, stream in streams(random, [64, 1000]):
-        for _ in range(200):
-            changed = bytearray(stream[: random.integers(1, 4 * len(stream))])
-            changed[random.integers(len(changed))] ^= 1 << random.integers(8)
-            expected = None
-            with suppress(zlib.error):
-                expected = zlib.decompress(changed)
-            assert inflate(changed, len(content)) in (None, expected)
+    assert decoded(stream).tolist() == values.tolist()
+    assert [decoded(stream, count) for count in (0, 99, 101)] == [None] * 3
+    for _ in range(500):
+        changed = bytearray(stream[: random.integers(1, 4 * len(stream))])
+        changed[random.integers(len(changed))] ^= 1 << random.integers(8)
+        found = decoded(changed)
+        assert found is None or found.tolist() == values.tolist()
 
 
 def test_an_unclosed_spectrum_of_another_level_hides_no_other(tmp_path):

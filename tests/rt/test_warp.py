@@ -17,7 +17,7 @@ WARP = Warp([0, 600, 1200], [10, 630, 1190], run="b", reference="a", mz_shift_pp
 @settings(deadline=None, derandomize=True)
 @given(st.lists(st.floats(-500, 500), min_size=41, max_size=41), st.floats(-1e3, 1e3))
 def test_any_shifts_give_an_invertible_warp(shifts, time):
-    smoother = ShiftSmoother(0, 100, width_s=50)
+    smoother = ShiftSmoother(0, 100, width_s=50, n_ions=100)
     warp = Warp(smoother.grid, smoother.increasing(np.array(shifts)))
     assert warp.inverse()(warp(time)) == pytest.approx(time, abs=1e-6)
 

@@ -9,7 +9,7 @@ def test_features_guide_hands_over_to_the_variance_guide(open_guide, check_repla
     user.go_to("Filter")
     user.set("Normalise", "Median")
     user.go_to("Features")
-    assert user.try_every_view() == 5
+    assert user.try_every_view() == 6
     check_replays(user, "features")
 
     user = open_guide("variance")

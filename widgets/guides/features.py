@@ -36,6 +36,9 @@ class _Filter(Step):
         settings = [
             self.group,
             Number("min_fraction", "Least share of runs", hint, "0.3"),
+            Number(
+                "min_quality", "Least quality", "From 0 to 1. Less is left out as noise.", "0.5"
+            ),
             Flag("fill_gaps", "Fill gaps from the raw signal", default=True),
             Choice("normalize", "Normalise", NORMALIZATIONS, "Evens out the amounts injected."),
         ]
@@ -59,6 +62,7 @@ class _Features(AnalysisStep):
         views: Views = {
             "Feature map": self.single(plots.feature_map),
             "Values in each run": self.single(plots.run_completeness),
+            "Quality": self.single(plots.feature_quality),
             "Cluster sizes": self.single(plots.cluster_sizes),
             "Spread of m/z": self.single(plots.mz_spread),
             "Spread of intensity": self.single(plots.intensity_spread),
@@ -77,7 +81,7 @@ class FeaturesGuide(Guide):
     command = "features"
 
     def _build_steps(self) -> None:
-        runs = _Runs(self, "study")
+        runs = _Runs(self, "study", least=1)
         runs.samples = samples = _Samples(self, runs, ["group"])
         inspect = InspectStep(self, samples)
         self.analysis = _Features(self)

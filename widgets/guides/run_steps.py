@@ -24,8 +24,8 @@ class RunsStep(FilesStep):
     about = "Choose the LC-MS runs: mzML, mzXML, netCDF, or a matrix of time by m/z."
     look_for = "runs made with one method, listed in the order of injection."
 
-    def __init__(self, guide: Guide, example: str) -> None:
-        super().__init__(guide, is_run_file, example)
+    def __init__(self, guide: Guide, example: str, least: int = 2) -> None:
+        super().__init__(guide, is_run_file, example, least)
 
 
 class InspectStep(ViewStep):

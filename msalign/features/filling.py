@@ -1,0 +1,108 @@
+"""Measure a run's raw signal for the rows in which it has no peak."""
+
+import numpy as np
+import pandas as pd
+
+from msalign._arrays import Bools, Floats, Ints
+from msalign._kernels import filling as kernel
+from msalign._tasks import chunks
+from msalign.features.linking import NO_ROW
+from msalign.ions.neighbours import pairs_near
+from msalign.ions.peaks import GOOD_QUALITY, Peaks
+from msalign.ions.point_index import PointIndex
+from msalign.ions.streams import Band
+from msalign.ions.survey import Survey
+from msalign.ions.tolerance import Tolerance
+from msalign.ions.tracing import MISSING_SCANS
+from msalign.rt.warp import Warp
+
+_CORE = 0.4  # This much of a peak's bounds, with 90 % of its area, must lie within the run.
+_SAME_PEAK_WIDTHS = 0.7
+_LEAST_SIDE = 0.1  # Of its width, a peak takes at least this share to rise and to fall.
+_GAPS_AT_ONCE = 20_000
+_TIMES = "rt", "start", "end"
+
+Shapes = dict[str, Floats]
+"""mz, rt, start, end, width, rise, stray and area of some peaks, found or expected."""
+
+
+def filled_areas(
+    found: Survey, warp: Warp, places: pd.DataFrame, peaks: Peaks, rows: Ints
+) -> Floats:
+    """Each row's area in one run, or NaN. `peaks` are the run's, aligned, and `rows` are theirs.
+
+    A peak keeps its area, but for a shoulder that turns out to be another row's.
+    """
+    areas = np.full(len(places), np.nan)
+    is_linked = rows != NO_ROW
+    areas[rows[is_linked]] = peaks.area[is_linked]
+    gap_rows = np.flatnonzero(np.isnan(areas))
+    gaps = {name: places[name].to_numpy()[gap_rows] for name in (*_TIMES, "mz", "width", "rise")}
+    gaps |= {"stray": np.zeros(len(gap_rows)), "area": np.full(len(gap_rows), np.nan)}
+    _share_valleys(gaps, found.tolerance)
+
+    holds = is_linked | _other_ions(peaks, ~is_linked, gaps, found.tolerance)
+    held = {name: getattr(peaks, name)[holds] for name in gaps}
+    for name in ("width", "rise"):  # A shoulder widens a peak, so the row's usual shape is used.
+        usual = places[name].to_numpy()[rows[holds]]
+        held[name] = np.where(is_linked[holds], usual, held[name])
+
+    shapes = _in_own_time({name: np.append(held[name], gaps[name]) for name in gaps}, warp)
+    usual_area = np.append(held["area"], places["area"].to_numpy()[gap_rows])
+    for band in found.streams.bands:
+        _fill_band(band, found.tolerance, shapes, usual_area)
+    shape_rows = np.append(rows[holds], gap_rows)
+    areas[shape_rows[shape_rows != NO_ROW]] = shapes["area"][shape_rows != NO_ROW]
+    return areas
+
+
+def _share_valleys(gaps: Shapes, tolerance: Tolerance) -> None:
+    """Where the bounds of two gaps overlap, move both to the middle between their apexes."""
+    order = np.argsort(gaps["mz"], kind="stable")
+    mz, rt, start, end = (gaps[name] for name in ("mz", *_TIMES))
+    i, j = pairs_near(mz, rt, mz[order], rt[order], tolerance.at(mz), 2 * (end - start))
+    j = order[j]
+    is_overlap = (rt[i] < rt[j]) & (end[i] > start[j])
+    early, late = i[is_overlap], j[is_overlap]
+    middle = np.clip((rt[early] + rt[late]) / 2, start[late], end[early])
+    np.minimum.at(end, early, middle)
+    np.maximum.at(start, late, middle)
+
+
+def _other_ions(peaks: Peaks, is_unlinked: Bools, gaps: Shapes, tolerance: Tolerance) -> Bools:
+    """The good peaks without a row that are not just where a row expects its own."""
+    is_other = is_unlinked & (peaks.quality >= GOOD_QUALITY)
+    chosen = np.flatnonzero(is_other)
+    reaches = tolerance.at(gaps["mz"]), _SAME_PEAK_WIDTHS * gaps["width"]
+    _, expected = pairs_near(gaps["mz"], gaps["rt"], peaks.mz[chosen], peaks.rt[chosen], *reaches)
+    is_other[chosen[expected]] = False
+    return is_other
+
+
+def _in_own_time(shapes: Shapes, warp: Warp) -> Shapes:
+    back = warp.inverse()
+    shift = back(shapes["rt"]) - shapes["rt"]
+    moved = {name: shapes[name] + shift for name in _TIMES}
+    return shapes | moved | {"mz": back.aligned_mz(shapes["mz"], shapes["rt"])}
+
+
+def _fill_band(band: Band, tolerance: Tolerance, shapes: Shapes, usual_area: Floats) -> None:
+    """Update the areas of the shapes that lie in a band."""
+    times = band.run.times
+    mz, rt, start, end, width, area = (shapes[n] for n in ("mz", *_TIMES, "width", "area"))
+    is_inside = (mz >= band.low_mz) & (mz < band.high_mz)
+    is_covered = (rt + _CORE * (start - rt) >= times[0]) & (rt + _CORE * (end - rt) <= times[-1])
+    gaps = np.flatnonzero(is_inside & is_covered & np.isnan(area))
+    if not len(gaps):
+        return
+    index = PointIndex(band.run, tolerance)
+    # The bounds are times of scans, which the way to the reference and back has rounded.
+    boxes = index.boxes(mz, start - 1e-6, end + 1e-6, shapes["stray"])
+    index.claim(boxes, np.flatnonzero(is_inside & ~np.isnan(area)))
+    rise = np.clip(shapes["rise"], _LEAST_SIDE * width, (1 - _LEAST_SIDE) * width)
+    table = np.column_stack([rt, rise, width - rise, boxes.low_mz, boxes.high_mz])
+    gaps = gaps[np.argsort(-usual_area[gaps], kind="stable")]
+    for part in chunks(len(gaps), _GAPS_AT_ONCE):
+        kernel.fill(
+            index, times, table, boxes.first_scan, boxes.last_scan, gaps[part], MISSING_SCANS, area
+        )

@@ -1,0 +1,57 @@
+"""Peaks that lie near one another in both m/z and time, found in time linear in their number."""
+
+import numpy as np
+
+from msalign._arrays import Floats, Ints
+from msalign._kernels import neighbours as kernel
+from msalign._tasks import checkpoint
+
+_MOST_SLABS = 1 << 14  # Their numbers then sort in one pass.
+_SLAB_REACHES = 4
+
+
+def pairs_near(
+    mz: Floats,
+    rt: Floats,
+    other_mz: Floats,
+    other_rt: Floats,
+    reach_mz: Floats | float,
+    reach_s: Floats | float,
+) -> tuple[Ints, Ints]:
+    """Every (i, j) with the other j within both of i's reaches, in order of i.
+
+    `other_mz` must be sorted. The others are cut into slabs of time, so that ions of one m/z in
+    other parts of the run are never looked at.
+    """
+    if not len(mz) or not len(other_mz):
+        return np.empty(0, np.int64), np.empty(0, np.int64)
+    checkpoint()
+    mz, rt, reach_mz, reach_s = (
+        np.ascontiguousarray(np.broadcast_to(column, mz.shape), np.float64)
+        for column in (mz, rt, reach_mz, reach_s)
+    )
+    first_s, span_s = other_rt.min(), np.ptp(other_rt)
+    slab_s = max(_SLAB_REACHES * float(np.median(reach_s[::64])), span_s / _MOST_SLABS, 1e-6)
+    n_slabs = int(span_s / slab_s) + 1
+
+    def slab_of(times: Floats) -> Ints:
+        return np.clip((times - first_s) / slab_s, 0, n_slabs - 1).astype(np.int64)
+
+    slabs = slab_of(other_rt)
+    order = np.argsort(slabs.astype(np.int16), kind="stable")
+    starts = np.append(0, np.cumsum(np.bincount(slabs, minlength=n_slabs)))
+    wanted = mz, rt, reach_mz, reach_s, slab_of(rt - reach_s), slab_of(rt + reach_s)
+    others = starts, other_mz[order], other_rt[order]
+    out = np.empty((2, 4 * len(mz)), np.int64)
+    count = kernel.pairs(*wanted, *others, out)
+    if count > out.shape[1]:
+        out = np.empty((2, count), np.int64)
+        kernel.pairs(*wanted, *others, out)
+    return out[0, :count].copy(), order[out[1, :count]]
+
+
+def components(a: Ints, b: Ints, n_nodes: int) -> Ints:
+    """For each node, the lowest one that the pairs (a, b) connect it to."""
+    root = np.arange(n_nodes, dtype=np.int64)
+    kernel.components(a, b, root)
+    return root

@@ -1,0 +1,47 @@
+"""The pace of a series of scans, and the gaps in it."""
+
+import numpy as np
+
+from msalign._arrays import Bools, Floats, median_of_sorted
+from msalign.data import Run
+
+_GAP_INTERVALS = 2.5  # A gap has lost two scans or more ...
+_GAP_WIDTHS = 0.4  # ... and enough of a peak to change its area.
+_NEIGHBOURS = 5  # On each side, the intervals that give the pace around one.
+_LEAST_POINTS = 10  # Beside scans this full, an empty one is a fault and not a quiet moment.
+
+
+def scan_interval(times: Floats) -> float:
+    """The usual time from one scan to the next."""
+    steps = times[1:] - times[:-1]
+    steps = np.sort(steps[steps > 0])
+    return median_of_sorted(steps) if len(steps) else 1.0
+
+
+def local_intervals(times: Floats) -> Floats:
+    """The usual time between the scans around each scan. A DDA method's varies along the run."""
+    if len(times) < 2:
+        return np.ones(len(times))
+    steps = np.pad(np.diff(times), _NEIGHBOURS, mode="symmetric")
+    windows = np.sort(np.lib.stride_tricks.sliding_window_view(steps, 2 * _NEIGHBOURS), axis=1)
+    medians = (windows[:, _NEIGHBOURS - 1] + windows[:, _NEIGHBOURS]) / 2
+    return np.where(medians > 0, medians, scan_interval(times))
+
+
+def lost_scans(run: Run) -> Bools:
+    """The empty scans between two full ones, as when the spray fails."""
+    sizes = np.diff(run.offsets)
+    filled = np.flatnonzero(sizes)
+    if not len(filled):
+        return np.zeros(len(run), bool)
+    beside = np.concatenate([[0], sizes[filled], [0]])
+    after = np.searchsorted(filled, np.arange(len(run))) + 1
+    is_lost: Bools = (sizes == 0) & (np.minimum(beside[after - 1], beside[after]) >= _LEAST_POINTS)
+    return is_lost
+
+
+def scan_gaps(times: Floats, width_s: float) -> Floats:
+    """A row of start and end for each stretch without scans that could hide part of a peak."""
+    steps = np.diff(times)
+    is_gap = (steps > _GAP_INTERVALS * local_intervals(times)[1:]) & (steps > _GAP_WIDTHS * width_s)
+    return np.column_stack([times[:-1][is_gap], times[1:][is_gap]])

@@ -1,0 +1,178 @@
+"""Measure the m/z tolerance on ions that elute."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from msalign._arrays import Floats, Ints
+from msalign._kernels import scatter as kernel
+from msalign.data import Run
+from msalign.ions.tolerance import LEAST_PPM, Tolerance, sample_scans
+
+_SAMPLED_SCANS = 120
+_POINTS_A_SCAN = 30
+_FOLLOWED_IONS = 600
+_FOLLOWED_SCANS = 20  # Each way.
+_LEAST_SCANS = 10
+_LEAST_ELUTING_SHARE = 0.1
+
+_MOST_DA = 0.4  # Unit resolution.
+_COARSE_MOVE_DA = 0.01  # A median move above this marks a low-resolution instrument.
+_HOP_SHARE = 0.02
+_ROUNDING_STEPS = 2.5
+_WIDEST_PPM = 150.0  # At high resolution, no reading moves further.
+_MEDIAN_MOVES = 7  # The median move is about one SD of a strong ion's reading.
+_GRID_SHARE = 0.2  # If this many moves are exactly zero, the readings lie on a grid.
+_LOST_SHARE = 0.01  # Of the moves, this many may exceed the tolerance.
+_GRID_MARGIN = 1.5  # In steps: the next step is within the tolerance, and the one after is not.
+
+_SPLIT_PPM = 75.0  # Where the other points of a split centroid are looked for.
+_SPLIT_SIGNAL = 0.1  # They hold this much of the signal; an Orbitrap's side lobes hold less.
+_SPLIT_SHARE = 0.25  # Chance neighbours do that for far fewer of the strong points.
+
+
+class _Steps(NamedTuple):
+    """An ion's m/z, its move to the next scan, and the move that a decoy m/z would make."""
+
+    mz: Floats
+    move: Floats
+    chance: Floats
+
+
+def split_tolerance(runs: Sequence[Run]) -> Tolerance | None:
+    """How far apart the points of one ion lie within a scan; None if each ion has one point."""
+    shares, sds = [], []
+    for run in runs:
+        scans, points = _strong_points(run, _SAMPLED_SCANS // len(runs))
+        share, sd = np.empty((2, len(points)))
+        reach = 1e-6 * _SPLIT_PPM
+        kernel.company(run.offsets, run.mz, run.intensity, scans, points, reach, share, sd)
+        shares.append(share)
+        sds.append(1e6 * sd / run.mz[points])
+    is_split = np.concatenate(shares) > _SPLIT_SIGNAL
+    if is_split.sum() <= _SPLIT_SHARE * len(is_split):
+        return None
+    sd_ppm = float(np.quantile(np.concatenate(sds)[is_split], 0.75))
+    return Tolerance(max(3 * sd_ppm, LEAST_PPM))
+
+
+def estimate_tolerance(runs: Sequence[Run]) -> Tolerance:
+    """Measure how far the m/z of eluting ions moves from scan to scan, in the parts of one run.
+
+    1. Strong points show whether there are ions at all, and whether resolution is low.
+    2. Their ions are followed down both flanks, where the readings are at their worst.
+    3. The tolerance is widened for as long as more moves lie beyond it than chance explains.
+    """
+    for choose in (_eluting_points, _strong_points):  # A blank has only its background to go by.
+        strong = [choose(run, _SAMPLED_SCANS // len(runs)) for run in runs]
+        if (first := _first_steps(runs, strong)) is not None:
+            break
+    else:
+        return Tolerance()
+    middle = float(np.median(first.mz))
+    usual_da, usual_ppm = np.median(first.move), 1e6 * np.median(first.move / first.mz)
+    on_grid = np.mean(first.move == 0) > _GRID_SHARE
+    if usual_da <= _COARSE_MOVE_DA and not _often_hop(first):
+        steps = _followed(runs, strong, _FOLLOWED_SCANS, Tolerance(_WIDEST_PPM), _FOLLOWED_IONS)
+        # A digitiser's steps are even in flight time, so they grow with the root of m/z.
+        one_ppm = 1e-6 * (np.sqrt(steps.mz * middle) if on_grid else steps.mz)
+        margin = _GRID_MARGIN if on_grid else 1.0
+        least_ppm = max(_MEDIAN_MOVES * float(usual_ppm), LEAST_PPM)
+        ppm = margin * _widened(steps, one_ppm, least_ppm / margin, _WIDEST_PPM)
+        if ppm < _WIDEST_PPM:
+            widened_on_grid = on_grid and ppm > 1.01 * least_ppm
+            return Tolerance(ppm, 1e-6 * ppm * middle) if widened_on_grid else Tolerance(ppm)
+
+    if on_grid:  # Most moves are zero, so the median says nothing.
+        hop_da = np.median(first.move[first.move > 0]) if first.move.any() else 0.0
+        da = _ROUNDING_STEPS * max(np.quantile(first.move, 0.95), hop_da)
+    else:
+        da = _MEDIAN_MOVES * usual_da
+    if da < _MOST_DA / 2:
+        steps = _followed(runs, strong, _FOLLOWED_SCANS, Tolerance(da=_MOST_DA), _FOLLOWED_IONS)
+        da = _widened(steps, np.ones(len(steps.mz)), max(da, _COARSE_MOVE_DA), _MOST_DA)
+    return Tolerance(da=min(float(da), _MOST_DA))
+
+
+def _often_hop(steps: _Steps) -> bool:
+    """Whether strong ions hop further than any do at high resolution, as rounded m/z values do."""
+    excess, sd = _excess(steps.move, steps.chance, 1e-6 * _WIDEST_PPM * steps.mz, _MOST_DA / 2)
+    return excess > max(_HOP_SHARE * len(steps.mz), 2 * sd)
+
+
+def _excess(move: Floats, chance: Floats, low: Floats | float, high: float) -> tuple[int, float]:
+    """How many more moves lie between two distances than chance explains, and the SD of that."""
+    is_lost = move > low
+    n_moves = np.count_nonzero(is_lost & (move < high))
+    n_by_chance = np.count_nonzero(is_lost & (chance > low) & (chance < high))
+    return int(n_moves - n_by_chance), float(np.sqrt(n_moves + n_by_chance))
+
+
+def _strong_points(run: Run, n_scans: int, most: int = _POINTS_A_SCAN) -> tuple[Ints, Ints]:
+    """The scans and the points of the strongest centroids of some scans, strongest first."""
+    scans = sample_scans(len(run), max(n_scans, _LEAST_SCANS))
+    points = np.full((len(scans), most), -1, np.int64)
+    kernel.strongest(run.offsets, run.intensity, scans, points)
+    scans, points = scans[np.nonzero(points >= 0)[0]], points[points >= 0]
+    order = np.argsort(-run.intensity[points], kind="stable")
+    return scans[order], points[order]
+
+
+def _eluting_points(run: Run, n_scans: int) -> tuple[Ints, Ints]:
+    """The same for ions that elute. They are also looked for under a stronger background."""
+    for most in (_POINTS_A_SCAN, 10 * _POINTS_A_SCAN):
+        scans, points = _strong_points(run, n_scans, most)
+        elutes = np.zeros(len(points), bool)
+        if len(points):
+            points_of_run = run.offsets, run.mz, run.intensity
+            kernel.eluting(*points_of_run, scans, points, _MOST_DA, elutes.view(np.uint8))
+        if elutes.sum() >= _LEAST_ELUTING_SHARE * len(points):
+            break
+    return scans[elutes], points[elutes]
+
+
+def _first_steps(runs: Sequence[Run], strong: Sequence[tuple[Ints, Ints]]) -> _Steps | None:
+    """The moves of the strong points to the scans beside them, if those are moves of ions."""
+    n_points = sum(len(points) for _, points in strong)
+    for share in (0.4, 0.1, 0.03):
+        steps = _followed(runs, strong, 1, Tolerance(da=_MOST_DA), int(share * n_points))
+        # Noise, as in a blank, has no nearer neighbour in the next scan than any m/z has.
+        if len(steps.mz) and np.median(steps.move) < min(0.3 * np.median(steps.chance), _MOST_DA):
+            return _Steps(*(column[steps.move < _MOST_DA] for column in steps))
+    return None
+
+
+def _followed(
+    runs: Sequence[Run],
+    strong: Sequence[tuple[Ints, Ints]],
+    n_scans: int,
+    reach: Tolerance,
+    n_ions: int,
+) -> _Steps:
+    """The steps of the strongest ions."""
+    tables = [np.empty((0, len(_Steps._fields)))]
+    for run, (scans, points) in zip(runs, strong, strict=True):
+        count = min(n_ions // len(runs) + 1, len(points))
+        if count:
+            table = np.empty((2 * n_scans * count, len(_Steps._fields)))
+            n_steps = kernel.follow(
+                run.offsets, run.mz, run.intensity, scans[:count], points[:count],
+                reach.at(run.mz[points[:count]]), n_scans, table,
+            )  # fmt: skip
+            tables.append(table[:n_steps])
+    return _Steps(*np.concatenate(tables).T)
+
+
+def _widened(steps: _Steps, unit: Floats, tolerance: float, widest: float) -> float:
+    """The least tolerance from this one up that loses few moves, all in each step's `unit`."""
+    move, chance = steps.move / unit, steps.chance / unit
+    n_moves = np.count_nonzero(move[move < widest])
+    while tolerance < widest:
+        # Only the next shell counts: further out there are more chance neighbours than ions.
+        outer = min(4 * tolerance, widest) if move[move < tolerance].any() else widest
+        excess, sd = _excess(move, chance, tolerance, outer)
+        if excess <= max(_LOST_SHARE * n_moves, 2 * sd):
+            break
+        tolerance *= 1.1
+    return tolerance

@@ -1,0 +1,68 @@
+"""Link the centroids of successive scans into ion traces."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from msalign._arrays import Floats, Ints, Singles
+from msalign._kernels import traces as kernel
+from msalign._tasks import checkpoint, stop_flag
+from msalign.data import Run
+from msalign.ions.scan_times import scan_interval
+from msalign.ions.tolerance import Tolerance, sample_scans
+
+MISSING_SCANS = 3  # A trace survives this many scans in a row without a point.
+LEAST_SCANS = 3
+
+_LONGEST_GAP_INTERVALS = 60  # Across a longer gap in the scans, no trace is continued.
+_STRONG = 30  # Times the weakest recorded intensities: no ion this strong vanishes in one scan.
+
+
+@dataclass(frozen=True, eq=False)
+class IonTraces:
+    """Traces end to end, with a cell for each scan from `first_scan` on.
+
+    `masses` is each cell's m/z less its trace's anchor, which single precision can hold.
+    """
+
+    values: Singles
+    masses: Singles
+    anchors: Floats
+    offsets: Ints
+    first_scan: Ints
+    scans_seen: Ints
+
+
+def link_traces(run: Run, tolerance: Tolerance) -> IonTraces:
+    """The traces that have a point in `LEAST_SCANS` scans or more."""
+    longest_gap_s = _LONGEST_GAP_INTERVALS * scan_interval(run.times)
+    oldest = np.maximum(
+        np.arange(len(run)) - MISSING_SCANS - 1,
+        np.searchsorted(run.times, run.times - longest_gap_s),
+    )
+    labels = np.empty(len(run.mz), np.int32)
+    extents = np.empty((len(run.mz), 3), np.int32)
+    count = kernel.link(
+        run.mz, run.intensity, run.offsets, oldest, tolerance.ppm * 1e-6, tolerance.da,
+        _STRONG * _weak_intensity(run), labels, extents, stop_flag(),
+    )  # fmt: skip
+    checkpoint()
+    long_enough = np.flatnonzero(extents[:count, 2] >= LEAST_SCANS)
+    first, last, seen = np.ascontiguousarray(extents[long_enough].T, np.int64)
+    del extents
+    kept = np.full(count, -1, np.int32)
+    kept[long_enough] = np.arange(len(long_enough))
+    offsets = np.concatenate([[0], np.cumsum(last - first + 1)])
+    values, masses = np.zeros((2, offsets[-1]), np.float32)
+    anchors = np.zeros(len(first))
+    kernel.gather(
+        run.offsets, labels, kept, offsets[:-1] - first, run.mz, run.intensity,
+        values, masses, anchors, stop_flag(),
+    )  # fmt: skip
+    checkpoint()
+    return IonTraces(values, masses, anchors, offsets, first, seen)
+
+
+def _weak_intensity(run: Run) -> float:
+    some = run.intensity[sample_scans(len(run.intensity), 5000)]
+    return float(np.quantile(some[some > 0], 0.1)) if some.any() else 0.0
