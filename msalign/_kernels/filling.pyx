@@ -25,6 +25,8 @@ cdef double SHIFT_STEP = 0.12  # In widths.
 cdef double LEAST_APART = 0.6  # Nearer than this many widths, two peaks cannot be told apart.
 cdef double LEAST_SHOULDER = 0.1  # As a share of the neighbour's height. Less could be its tail.
 cdef double MOST_MISFIT = 0.5  # Of the neighbour's bell alone, what the second bell may leave.
+cdef double SLOPE = 3  # A signal that rises this many times over ...
+cdef double BROKEN_OFF = 0.6  # ... must fall under this share of its top on both sides.
 cdef double LN2 = 0.6931471805599453
 
 cdef struct Chromatogram:
@@ -153,10 +155,8 @@ cdef double _free_area(
     Chromatogram* signal, Py_ssize_t first, Py_ssize_t last, Py_ssize_t most_missing
 ) noexcept nogil:
     """The area of the free signal over its baseline, which the outer eighths of the range give."""
-    cdef Py_ssize_t edge = max((last - first + 1) // 8, 2) - 1, i, n_points = 0
-    for i in range(first, last + 1):
-        n_points += signal.free[i] > 0
-    if last - first + 1 < LEAST_SCANS or n_points < 2:
+    cdef Py_ssize_t edge = max((last - first + 1) // 8, 2) - 1
+    if last - first + 1 < LEAST_SCANS or not _could_be_whole(signal.free, first, last):
         return NAN
     _bridge(signal.free + first, signal.t + first, last - first + 1, most_missing)
     cdef double before = _mean(signal.free, first, first + edge)
@@ -164,6 +164,20 @@ cdef double _free_area(
     cdef bint is_cut = first > 0 or last < signal.n - 1
     cdef double baseline = min(before, after) if is_cut else _baseline(before, after)
     return _integral(signal.free, signal.t, first, last, baseline)
+
+
+cdef bint _could_be_whole(const double* y, Py_ssize_t first, Py_ssize_t last) noexcept nogil:
+    """False for a lone point, and for a slope that breaks off near its top: that is half a peak."""
+    cdef Py_ssize_t i, n_points = 0
+    cdef double opening = 0, closing = 0, weakest = INFINITY, tallest = 0
+    for i in range(first, last + 1):
+        if y[i] > 0:
+            opening, closing = opening or y[i], y[i]
+            weakest, tallest = min(weakest, y[i]), max(tallest, y[i])
+            n_points += 1
+    if n_points < 2:
+        return False
+    return tallest < SLOPE * weakest or max(opening, closing) < BROKEN_OFF * tallest
 
 
 cdef double _shoulder(
