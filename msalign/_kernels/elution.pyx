@@ -17,7 +17,7 @@ include "select.pxi"
 COLUMNS = (
     "mz", "rt", "height", "area", "rise", "fall", "start", "end", "stray", "top", "baseline",
     "edge",
-    "roughness", "threshold", "flatness",
+    "roughness", "threshold", "flatness", "lump",
 )
 
 cdef enum:
@@ -41,6 +41,7 @@ cdef struct Peak:
     double roughness  # The SD of the noise on the peak itself.
     double threshold  # Its weakest point, if it sinks under what the instrument records; else 0.
     double flatness  # Its width at TOP_LEVEL over that at half height: 0.72 for a bell.
+    double lump  # The most that it rises again on the way down from its top.
 
 cdef struct Trace:  # With zeros before and after it, except where the run itself ends.
     Py_ssize_t n
@@ -55,7 +56,7 @@ cdef struct Trace:  # With zeros before and after it, except where the run itsel
 # A peak must rise above its higher valley by this share of its height over the trace's floor ...
 cdef double LEAST_PROMINENCE = 0.1
 cdef double LEAST_SWINGS = 5  # ... and by this many SDs of the smoothed noise.
-cdef double LEAST_RIPPLES = 8  # On a background, by this many SDs of its slow swings too.
+cdef double LEAST_RIPPLES = 6  # On a background, by this many SDs of its slow swings too.
 cdef double MISSING_NOISE = 0.6  # Bridged scans look smooth. Their share counts as this much noise.
 cdef double TELLING_SCANS = 4, BROAD_SCANS = 9  # Above half height.
 cdef double SPIKE = 0.15  # A spike has no second scan above this share of its height.
@@ -328,6 +329,7 @@ cdef bint _measure(
         peak.top = max(peak.top, baseline + sqrt((two_scans - baseline) * (tallest - baseline)))
     peak.roughness = _roughness(trace, max(head - 2, 0), min(tail + 2, trace.n - 1))
     peak.threshold = _threshold(trace, first, last)
+    peak.lump = max(_second_rise(smooth, top, first, -1), _second_rise(smooth, top, last, 1))
     peak.flatness = width / TOP_TO_HALF / (peak.rise + peak.fall)
     _read_mz(trace, top, head, tail, first, last, reach, peak)
     return True
@@ -372,6 +374,16 @@ cdef inline double _level_at(
 ) noexcept nogil:
     beyond = min(max(beyond, 0), trace.n - 1)
     return min(trace.smooth[bound], _mean(trace.smooth, min(bound, beyond), max(bound, beyond)))
+
+
+cdef double _second_rise(
+    const double* y, Py_ssize_t top, Py_ssize_t bound, int step
+) noexcept nogil:
+    cdef double lowest = y[top], rise = 0
+    while top != bound:
+        top += step
+        lowest, rise = min(lowest, y[top]), max(rise, y[top] - lowest)
+    return rise
 
 
 cdef double _threshold(const Trace* trace, Py_ssize_t first, Py_ssize_t last) noexcept nogil:

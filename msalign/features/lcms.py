@@ -97,6 +97,8 @@ def find_features(
         check_positive(share, name, zero=True)
         if share > 1:
             raise InputError(f"{name} is a share from 0 to 1, not {share}.")
+    if match is not None and min_quality != GOOD_QUALITY:
+        raise InputError("With match, every saved feature is measured. Leave min_quality out.")
     cohort, sheet = open_cohort(
         runs, samples, polarity, tolerance_ppm, peak_width_s, time_unit, threads, progress, least=1
     )

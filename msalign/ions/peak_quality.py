@@ -28,6 +28,7 @@ _TAIL = 0.25  # A neighbour's tail ends where it falls under this share of the c
 _BLIP, _NARROW, _BROAD, _VERY_BROAD = 0.5, 0.7, 3.0, 6.0
 _FLAT = 0.85  # A bell's flatness is 0.72, and a box's 1.
 _HIGH_EDGE = 0.35  # As a share of the top.
+_LUMP = 0.15  # As a share of the height.
 _PLATEAU_QUALITY = 0.25
 
 
@@ -44,9 +45,8 @@ def snr_and_quality(
     boxes = index.boxes(found["mz"], found["start"], found["end"], found["stray"])
     index.claim(boxes, np.flatnonzero(is_clean))
 
-    flank_scans = np.maximum(
-        _FLANK_WIDTHS * np.maximum(breadth, 1) * usual_scans, _LEAST_FLANK_SCANS
-    )
+    width_scans = np.maximum(breadth, 1) * usual_scans
+    flank_scans = np.maximum(_FLANK_WIDTHS * width_scans, _LEAST_FLANK_SCANS)
     tail = baseline + _TAIL * (top - baseline)
     sides = index.background(boxes, flank_scans.astype(np.int64), tail)
 
@@ -66,8 +66,9 @@ def snr_and_quality(
 
 
 def _is_plateau(found: Candidates, breadth: Floats) -> Bools:
-    """A broad peak must be a bell that comes down on both sides. Otherwise it is background."""
+    """A broad peak must be one bell that comes down on both sides. Otherwise it is background."""
     is_flat = (breadth > _BROAD) & (found["flatness"] > _FLAT)
     stays_high = (breadth > _VERY_BROAD) & (found["edge"] > _HIGH_EDGE * found["top"])
-    is_plateau: Bools = is_flat | stays_high
+    is_lumpy = (breadth > _VERY_BROAD) & (found["lump"] > _LUMP * found["height"])
+    is_plateau: Bools = is_flat | stays_high | is_lumpy
     return is_plateau

@@ -64,12 +64,16 @@ def estimate_tolerance(runs: Sequence[Run]) -> Tolerance:
     2. Their ions are followed down both flanks, where the readings are at their worst.
     3. The tolerance is widened for as long as more moves lie beyond it than chance explains.
     """
-    for choose in (_eluting_points, _strong_points):  # A blank has only its background to go by.
-        strong = [choose(run, _SAMPLED_SCANS // len(runs)) for run in runs]
-        if (first := _first_steps(runs, strong)) is not None:
-            break
-    else:
+    n_scans = _SAMPLED_SCANS // len(runs)
+    strongest = [_strong_points(run, n_scans) for run in runs]
+    eluting = [_eluting_points(run, n_scans) for run in runs]
+    of_all, of_eluting = _first_steps(runs, strongest), _first_steps(runs, eluting)
+    # A blank has only its background to go by.
+    strong, first = (strongest, of_all) if of_eluting is None else (eluting, of_eluting)
+    if first is None:
         return Tolerance()
+    if of_all is not None and _often_hop(of_all) and not _often_hop(first):
+        strong, first = strongest, of_all  # Rounding is the file's, whichever ions show it.
     middle = float(np.median(first.mz))
     usual_da, usual_ppm = np.median(first.move), 1e6 * np.median(first.move / first.mz)
     on_grid = np.mean(first.move == 0) > _GRID_SHARE
@@ -85,8 +89,9 @@ def estimate_tolerance(runs: Sequence[Run]) -> Tolerance:
             return Tolerance(ppm, 1e-6 * ppm * middle) if widened_on_grid else Tolerance(ppm)
 
     if on_grid:  # Most moves are zero, so the median says nothing.
-        hop_da = np.median(first.move[first.move > 0]) if first.move.any() else 0.0
-        da = _ROUNDING_STEPS * max(np.quantile(first.move, 0.95), hop_da)
+        hops = first.move[first.move > 1e-6 * _WIDEST_PPM * first.mz]
+        step_da = np.quantile(hops, 0.25) if len(hops) else 0.0
+        da = _ROUNDING_STEPS * max(np.quantile(first.move, 0.95), step_da)
     else:
         da = _MEDIAN_MOVES * usual_da
     if da < _MOST_DA / 2:

@@ -15,7 +15,7 @@ from msalign.rt.matching import Candidates
 from msalign.rt.smoothing import ShiftSmoother
 from msalign.rt.template import Template
 
-_STIFFNESS = np.array([300, 30, 3, 0.3, 0.03, 0.003])
+_STIFFNESS = np.array([100, 10, 1, 0.1, 0.01, 0.001])
 _LEAST_IONS = 4
 _STAGES = "none", "dtw", "ions"
 

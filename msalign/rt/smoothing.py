@@ -11,7 +11,7 @@ _TENSION = 0.05  # Levels the curve off where there are no points, instead of ex
 _LEAST_SLOPE = 0.1
 # A piece of the spline spans at least this many peak widths, and this many independent ions.
 _PIECE_WIDTHS, _PIECE_IONS = 1.5, 4
-_PIECES = 4, 40
+_PIECES = 4, 60
 
 
 class ShiftSmoother:

@@ -90,8 +90,10 @@ def test_a_new_run_is_matched_without_the_old_files(found, files, tmp_path, comm
     assert table["b"].to_numpy() == pytest.approx(found.table.values[:, 1], rel=0.02, nan_ok=True)
 
 
-def test_reference_format_1_opens():
-    saved = FeatureReference.load(Path(__file__).parents[1] / "samples/feature_reference-1.json")
+@pytest.mark.parametrize("version", [1, 2])
+def test_every_format_of_the_reference_opens(version, tmp_path):
+    path = Path(__file__).parents[1] / f"samples/feature_reference-{version}.json"
+    saved = FeatureReference.load(FeatureReference.load(path).save(tmp_path / "again.json"))
     mixture = Mixture.random(12, duration_s=200, peak_width_s=5)
     result = find_features([mixture.inject(drift=lambda rt: 9.0)], match=saved)
     assert result.runs[["verdict", "detected"]].iloc[0].tolist() == ["good", 36]

@@ -105,3 +105,9 @@ def test_an_aligned_table_has_one_decimal_mark(tmp_path):
     (tmp_path / "t.csv").write_text("name;rt;area\n001, a;10,5;1.234,5\n")
     aligned = Warp([0, 100], [1, 101]).apply(tmp_path / "t.csv")
     assert aligned.iloc[0].tolist() == ["001, a", "10.5", "1234.5", 11.5]
+
+
+def test_format_2_opens():
+    warp = Warp.load(Path(__file__).parents[1] / "samples/warps-2.json")
+    assert warp([50]).tolist() == [65]
+    assert warp.aligned_mz([400.0], [100.0]) == pytest.approx([400 * (1 - 6e-6)], rel=1e-9)
