@@ -20,6 +20,7 @@ cdef double LEAST_EVEN_SHARE = 0.35  # ... for this share of a scan's points.
 cdef double WIDEST_STEP_DA = 0.21  # Ion traps and quadrupoles sample no more coarsely.
 # A few even steps wider than this could be the isotopes of a highly charged ion.
 cdef double FINE_STEP = 100e-6
+cdef double NOISE_CHANGES = 4  # A hump lower than this many median changes between points is noise.
 cdef double GAP_STEPS = 3  # Where zeros were not stored, a hump ends at a gap of this many steps.
 
 
@@ -47,6 +48,7 @@ def centroid_profiles(
 
     Returns the number of profile scans.
     """
+    cdef float[::1] lowered = np.empty(np.diff(offsets).max(initial=0) + 1, np.float32)
     cdef Py_ssize_t k, count = 0, n_profiles = 0
     cdef Scan scan
     cdef Reach gap
@@ -56,6 +58,7 @@ def centroid_profiles(
             if scan.size == 0:
                 sizes[k] = 0
             elif chosen[k] and _is_profile(scan, &gap):
+                scan.intensity = _above_floor(scan, gap, &lowered[0])
                 sizes[k] = _humps(scan, scan.intensity, gap, &out_mz[count], &out_intensity[count])
                 n_profiles += 1
             else:
@@ -170,6 +173,36 @@ cdef bint _is_profile(Scan scan, Reach* gap) noexcept nogil:
     return n_even >= LEAST_COARSE_STEPS or gap.relative < GAP_STEPS * FINE_STEP
 
 
+cdef const float* _above_floor(Scan scan, Reach gap, float* out) noexcept nogil:
+    """A scan without gaps has its noise in it. Take off its median, and the humps of that noise."""
+    cdef double levels[SAMPLED_STEPS]
+    cdef double changes[SAMPLED_STEPS]
+    cdef Py_ssize_t p, q, begin = 0, stride = (scan.size - 1) // SAMPLED_STEPS
+    cdef double top = 0
+    if stride == 0:
+        return scan.intensity
+    for p in range(1, scan.size):
+        if scan.mz[p] - scan.mz[p - 1] > _distance(gap, scan.mz[p]):
+            return scan.intensity
+    for p in range(SAMPLED_STEPS):
+        levels[p] = scan.intensity[p * stride]
+        changes[p] = fabs(scan.intensity[p * stride + 1] - levels[p])
+    cdef double floor = _median(levels, SAMPLED_STEPS)
+    cdef double least_top = NOISE_CHANGES * _median(changes, SAMPLED_STEPS)
+    for p in range(scan.size):
+        out[p] = max(scan.intensity[p] - floor, 0)
+        top = max(top, out[p])
+        if out[p] == 0 or p == scan.size - 1:
+            for q in range(begin, p + 1 if top < least_top else begin):
+                out[q] = 0
+            begin, top = p + 1, 0
+    return out
+
+
+cdef inline double _distance(Reach reach, double mz) noexcept nogil:
+    return max(reach.relative * mz, reach.absolute)
+
+
 cdef void _blur(Scan scan, Reach reach, float* out) noexcept nogil:
     cdef Py_ssize_t p, q, first = 0
     cdef double width, total
@@ -177,7 +210,7 @@ cdef void _blur(Scan scan, Reach reach, float* out) noexcept nogil:
         if p and scan.mz[p] == scan.mz[p - 1]:
             out[p] = out[p - 1]
             continue
-        width = max(reach.relative * scan.mz[p], reach.absolute)
+        width = _distance(reach, scan.mz[p])
         while scan.mz[first] < scan.mz[p] - width:
             first += 1
         total, q = 0, first
@@ -197,7 +230,7 @@ cdef Py_ssize_t _humps(
         top, valley, end = shape[begin], begin, scan.size
         for p in range(begin + 1, scan.size):
             if shape[p] <= 0 or top <= 0 or (
-                scan.mz[p] - scan.mz[p - 1] > max(gap.relative * scan.mz[p], gap.absolute)
+                scan.mz[p] - scan.mz[p - 1] > _distance(gap, scan.mz[p])
             ):
                 end = p
                 break

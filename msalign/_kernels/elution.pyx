@@ -17,11 +17,12 @@ include "select.pxi"
 COLUMNS = (
     "mz", "rt", "height", "area", "rise", "fall", "start", "end", "stray", "top", "baseline",
     "edge",
-    "roughness", "threshold", "flatness", "lump",
+    "roughness", "threshold", "flatness", "lump", "second_scan",
 )
 
 cdef enum:
     LANES = 8  # Scans that are smoothed at once.
+    SERIES_HALVES = 5  # Tops overlap within this many half filter lengths: about three widths.
 
 SPARE_COLUMNS = LANES
 
@@ -42,6 +43,15 @@ cdef struct Peak:
     double threshold  # Its weakest point, if it sinks under what the instrument records; else 0.
     double flatness  # Its width at TOP_LEVEL over that at half height: 0.72 for a bell.
     double lump  # The most that it rises again on the way down from its top.
+    double second_scan  # The share of its height that two scans in a row reach.
+
+cdef struct Place:  # Of a peak in its trace.
+    Py_ssize_t top
+    Py_ssize_t left  # The valleys to its neighbours, or the ends of the trace.
+    Py_ssize_t right
+    Py_ssize_t first_top  # Of the series of overlapping peaks that it is in. Its background lies
+    Py_ssize_t last_top  # outside that.
+    double base  # The higher of the valleys that it rises from.
 
 cdef struct Trace:  # With zeros before and after it, except where the run itself ends.
     Py_ssize_t n
@@ -52,14 +62,16 @@ cdef struct Trace:  # With zeros before and after it, except where the run itsel
     double* smooth
     double* spare
     const double* gain  # How much of the white noise is left after smoothing.
+    double towering  # A valley above this lies between peaks, and is not background.
 
 # A peak must rise above its higher valley by this share of its height over the trace's floor ...
 cdef double LEAST_PROMINENCE = 0.1
 cdef double LEAST_SWINGS = 5  # ... and by this many SDs of the smoothed noise.
 cdef double LEAST_RIPPLES = 6  # On a background, by this many SDs of its slow swings too.
+cdef double TOWERING = 20  # Times the weakest point of a trace. Up there, swings of more ...
+cdef double SMOOTHEST_RIPPLE = 2.5  # ... SDs of white noise than this are a series of peaks.
 cdef double MISSING_NOISE = 0.6  # Bridged scans look smooth. Their share counts as this much noise.
 cdef double TELLING_SCANS = 4, BROAD_SCANS = 9  # Above half height.
-cdef double SPIKE = 0.15  # A spike has no second scan above this share of its height.
 cdef double APEX_LEVEL = 0.6  # The apex is the centre of the part above this share of the height.
 cdef double TOP_LEVEL = 0.7
 cdef double TOP_TO_HALF = 1.39  # A bell is this much wider at half height than at TOP_LEVEL.
@@ -90,10 +102,11 @@ def pick(
     cdef int64_t[::1] tops = np.empty(n_scans, np.int64)
     cdef double[::1] bases = np.empty(n_scans)
     cdef Trace trace = Trace(
-        0, NULL, &work[0, 0], &work[1, 0], &work[2, half], &work[3, 0], &work[4, 0], NULL
+        0, NULL, &work[0, 0], &work[1, 0], &work[2, half], &work[3, 0], &work[4, 0], NULL, 0
     )
     cdef Py_ssize_t k, number, size, begin, lead, i, n_tops, left, right, count = 0
     cdef Peak* peak
+    cdef Place place = Place(0, 0, 0, 0, 0, 0)
     with nogil:
         for k in range(chosen.shape[0]):
             number = chosen[k]
@@ -112,8 +125,12 @@ def pick(
                 right = trace.n - 1
                 if i + 1 < n_tops:
                     right = _valley(trace.smooth, tops[i], tops[i + 1])
+                if i == 0 or tops[i] > place.last_top:
+                    place.first_top = tops[i]
+                    place.last_top = _end_of_series(&trace, &tops[i], n_tops - i, half)
+                place.top, place.left, place.right, place.base = tops[i], left, right, bases[i]
                 peak = <Peak*>&out[count, 0]
-                if _measure(&trace, tops[i], left, right, bases[i], reach[k], peak):
+                if _measure(&trace, place, reach[k], peak):
                     peak.mz += anchors[number]
                     count += 1
     return count
@@ -126,7 +143,10 @@ cdef void _unpack(
     cdef Py_ssize_t i
     memset(trace.raw - half, 0, (trace.n + 2 * half + LANES) * sizeof(double))
     memset(trace.stored, 0, trace.n * sizeof(double))
+    trace.towering = INFINITY
     for i in range(size):
+        if values[i] > 0:
+            trace.towering = min(trace.towering, TOWERING * values[i])
         trace.raw[lead + i] = trace.stored[lead + i] = values[i]
         trace.mz[lead + i] = masses[i]
     _bridge(trace.raw + lead, trace.t + lead, size, size)
@@ -156,7 +176,7 @@ cdef Py_ssize_t _find_tops(
     cdef const double* smooth = trace.smooth
     cdef Py_ssize_t i, first, last, count = 0
     cdef double floor = smooth[_valley(smooth, 0, trace.n - 1)]
-    cdef double base, prominence, noise, trace_noise = 0, ripple = 0
+    cdef double base, prominence, noise, swing, trace_noise = 0, ripple = 0
     for i in range(1, trace.n - 1):
         if smooth[i - 1] < smooth[i] >= smooth[i + 1]:
             tops[0] = i
@@ -178,7 +198,8 @@ cdef Py_ssize_t _find_tops(
         if prominence <= LEAST_PROMINENCE * (smooth[i] - floor):
             continue
         # A background ion swings with the spray, too slowly to look like white noise.
-        if prominence < min(LEAST_RIPPLES * ripple, 2 * base):
+        swing = ripple if base < trace.towering else min(ripple, SMOOTHEST_RIPPLE * trace_noise)
+        if prominence < min(LEAST_RIPPLES * swing, 2 * base):
             continue
         # What stands alone on nothing cannot be part of a neighbour, however rough it is.
         if base > 0:
@@ -273,11 +294,23 @@ cdef double _background_noise(
     return level / sqrt(6 * 2 / 3.141592653589793)
 
 
-cdef bint _measure(
-    const Trace* trace, Py_ssize_t top, Py_ssize_t left, Py_ssize_t right, double base,
-    double reach, Peak* peak,
+cdef Py_ssize_t _end_of_series(
+    const Trace* trace, const int64_t* tops, Py_ssize_t count, Py_ssize_t half
 ) noexcept nogil:
-    """Measure the peak between two valleys. False if it is a spike or has no area."""
+    cdef Py_ssize_t i = 0
+    while i + 1 < count and tops[i + 1] - tops[i] <= SERIES_HALVES * half:
+        if trace.smooth[_valley(trace.smooth, tops[i], tops[i + 1])] < trace.towering:
+            break
+        i += 1
+    return tops[i]
+
+
+cdef bint _measure(
+    const Trace* trace, Place place, double reach, Peak* peak
+) noexcept nogil:
+    """Measure the peak between two valleys. False if it has no area, or only one scan."""
+    cdef Py_ssize_t top = place.top, left = place.left, right = place.right
+    cdef double base = place.base
     cdef const double* t = trace.t
     cdef const double* smooth = trace.smooth
     cdef Py_ssize_t i, first = top, last = top, head = top, tail = top
@@ -289,7 +322,8 @@ cdef bint _measure(
     cdef double width = TOP_TO_HALF * (
         _crossing(smooth, t, top, right, 1, level) - _crossing(smooth, t, top, left, -1, level)
     )
-    before, after = _background(trace, top, -1, width), _background(trace, top, 1, width)
+    before = _background(trace, place.first_top, -1, width)
+    after = _background(trace, place.last_top, 1, width)
     level = (fmin(fmin(before, after), level) + smooth[top]) / 2
     peak.rise = t[top] - _crossing(smooth, t, top, left, -1, level)
     peak.fall = _crossing(smooth, t, top, right, 1, level) - t[top]
@@ -322,7 +356,8 @@ cdef bint _measure(
         two_scans = max(two_scans, min(trace.raw[i], trace.raw[i + 1]))
     if not (peak.area > 0 and peak.height > 0 and tallest > baseline):
         return False
-    if two_scans - baseline < SPIKE * (tallest - baseline):
+    peak.second_scan = (two_scans - baseline) / (tallest - baseline)
+    if peak.second_scan <= 0:
         return False
     peak.top = smooth[top]
     if _scans_above(trace.raw, first, last, (baseline + tallest) / 2) < TELLING_SCANS:
@@ -402,27 +437,30 @@ cdef void _read_mz(
     Py_ssize_t last, double reach, Peak* peak,
 ) noexcept nogil:
     """The m/z of the top, unless both flanks agree on another: then the detector was saturated."""
-    cdef double low = FLANK_LOW * peak.top, high = FLANK_HIGH * peak.top
-    cdef double at_top = _mean_mz(trace, head, tail, 0, INFINITY, 1)
-    peak.mz, peak.stray = at_top, 0
-    if peak.threshold >= low:  # Near the threshold, flanks read badly.
+    cdef Py_ssize_t i
+    cdef double total = 0, moment = 0
+    for i in range(head, tail + 1):
+        if trace.stored[i] > 0:
+            total += trace.stored[i]
+            moment += trace.stored[i] * trace.mz[i]
+    peak.mz, peak.stray = moment / total, 0
+    if peak.threshold >= FLANK_LOW * peak.top:  # Near the threshold, flanks read badly.
         return
-    cdef double before = at_top - _mean_mz(trace, first, top, low, high, 2)
-    cdef double after = at_top - _mean_mz(trace, top, last, low, high, 2)
+    cdef double before = peak.mz - _flank_mz(trace, first, top, peak.top)
+    cdef double after = peak.mz - _flank_mz(trace, top, last, peak.top)
     if before * after > 0 and min(fabs(before), fabs(after)) > LEAST_STRAY * reach:
         peak.stray = (before + after) / 2
         peak.mz -= peak.stray
 
 
-cdef double _mean_mz(
-    const Trace* trace, Py_ssize_t first, Py_ssize_t last, double low, double high, int least
+cdef double _flank_mz(
+    const Trace* trace, Py_ssize_t first, Py_ssize_t last, double top
 ) noexcept nogil:
-    """Of the points from `low` to `high` in intensity; NaN if there are fewer than `least`."""
+    """The mean m/z of the low points; NaN if there are fewer than two."""
     cdef Py_ssize_t i, count = 0
-    cdef double total = 0, moment = 0
+    cdef double total = 0
     for i in range(first, last + 1):
-        if low < trace.stored[i] <= high:
-            total += trace.stored[i]
-            moment += trace.stored[i] * trace.mz[i]
+        if FLANK_LOW * top < trace.stored[i] <= FLANK_HIGH * top:
+            total += trace.mz[i]
             count += 1
-    return moment / total if count >= least else NAN
+    return total / count if count >= 2 else NAN

@@ -10,6 +10,7 @@ def company(
     relative: float,
     share: Floats,
     sd: Floats,
+    count: Ints,
 ) -> None: ...
 def eluting(
     offsets: Ints,

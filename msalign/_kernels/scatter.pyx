@@ -50,23 +50,27 @@ def company(
     const int64_t[::1] scans,  # in: the scan of each of `points`
     const int64_t[::1] points,  # in
     double relative,  # in
-    double[::1] share,  # out: of the signal within that reach, how much is in other points
+    double[::1] share,  # out: of the signal within that reach, how much is at other m/z
     double[::1] sd,  # out: the SD of that signal's m/z
+    int64_t[::1] count,  # out: its distinct m/z values
 ):
     cdef Py_ssize_t k, p, q, end
-    cdef double total, first, second, offset
+    cdef double total, first, second, own, offset
     with nogil:
         for k in range(points.shape[0]):
             p, end = points[k], offsets[scans[k] + 1]
             q = _first_from(&mz[0], 1, offsets[scans[k]], end, mz[p] * (1 - relative))
-            total = first = second = 0
+            total = first = second = own = 0
+            count[k] = 0
             while q < end and mz[q] <= mz[p] * (1 + relative):
                 offset = mz[q] - mz[p]
+                count[k] += total == 0 or mz[q] != mz[q - 1]
+                own += intensity[q] if offset == 0 else 0
                 total += intensity[q]
                 first += intensity[q] * offset
                 second += intensity[q] * offset * offset
                 q += 1
-            share[k] = 1 - intensity[p] / total
+            share[k] = 1 - own / total
             sd[k] = sqrt(max(second / total - first * first / (total * total), 0))
 
 

@@ -10,8 +10,12 @@ include "select.pxi"
 
 cdef enum:
     LEAST_SCANS = 4  # Fewer say nothing about a side.
+    HELD = 1
+    IN_TAIL = 2
+    FLICKERING = 6  # Times that the signal comes or goes on one side.
 
 cdef double UPPER_SHARE = 0.9
+cdef double HIGHEST_Z = 3
 cdef double MEAN_STEP = 1.13  # Between two values of normal noise, in SDs.
 cdef double UPPER_Z = 1.28  # That quantile of normal noise, in SDs.
 
@@ -107,8 +111,8 @@ def background(
 
 
 cdef Side _side(Cursor box, double tail, double* signal, uint8_t* is_held) noexcept nogil:
-    cdef Py_ssize_t n = box.last_scan - box.first_scan + 1, i, size = 0, n_points = 0
-    cdef double steps = 0, level
+    cdef Py_ssize_t n = box.last_scan - box.first_scan + 1, i, size = 0, n_points = 0, n_switches = 0
+    cdef double steps = 0
     if n < LEAST_SCANS:
         return Side(NAN, NAN, NAN)
     cdef Point* point = _next(&box)
@@ -120,12 +124,8 @@ cdef Side _side(Cursor box, double tail, double* signal, uint8_t* is_held) noexc
         signal[point.scan - box.first_scan] += point.intensity
         is_held[point.scan - box.first_scan] |= point.holder != NOBODY
         point = _next(&box)
-    for i in range(1, n):
-        if signal[i] > tail:
-            is_held[i] |= is_held[i - 1]
-    for i in range(n - 2, -1, -1):
-        if signal[i] > tail:
-            is_held[i] |= is_held[i + 1]
+    _extend_holds(signal, is_held, 0, n, 1, tail)
+    _extend_holds(signal, is_held, n - 1, n, -1, tail)
 
     for i in range(n):
         signal[size] = signal[i]
@@ -136,12 +136,32 @@ cdef Side _side(Cursor box, double tail, double* signal, uint8_t* is_held) noexc
         n_points += signal[i] > 0
     for i in range(size - 1):
         steps += fabs(signal[i + 1] - signal[i])
-    level = _quantile(signal, size, n_points, 0.5)
-    return Side(
-        level,
-        (_quantile(signal, size, n_points, UPPER_SHARE) - level) / UPPER_Z,
-        steps / (size - 1) / MEAN_STEP,
-    )
+        n_switches += (signal[i + 1] > 0) != (signal[i] > 0)
+    cdef Side side
+    side.level = _quantile(signal, size, n_points, 0.5)
+    side.swing = (_quantile(signal, size, n_points, UPPER_SHARE) - side.level) / UPPER_Z
+    side.jitter = steps / (size - 1) / MEAN_STEP
+    if side.swing > 0 and n_switches >= FLICKERING:
+        # Flicker with a heavy tail makes peaks that its usual swings do not foretell.
+        side.swing = max(side.swing, (_quantile(signal, size, n_points, 1) - side.level) / HIGHEST_Z)
+    elif side.level == 0 and n_switches <= 2:  # One stretch of signal is as likely a faint peak.
+        side.swing /= 2
+    return side
+
+
+cdef inline void _extend_holds(
+    const double* signal, uint8_t* is_held, Py_ssize_t i, Py_ssize_t n, int step, double tail
+) noexcept nogil:
+    """What goes on above `tail` for over a third of the side is background, and no tail."""
+    cdef Py_ssize_t _scan, left = 0
+    for _scan in range(n):
+        if is_held[i] == HELD:
+            left = n // 3
+        elif left and signal[i] > tail:
+            is_held[i], left = IN_TAIL, left - 1
+        else:
+            left = 0
+        i += step
 
 
 cdef inline double _quantile(

@@ -111,6 +111,7 @@ def find_features(
     )
     if saved is not None:
         cohort.sources = {SAVED_REFERENCE: saved.stand_in(SAVED_REFERENCE), **cohort.sources}
+        cohort.known_tolerances[SAVED_REFERENCE] = saved.tolerance
         reference, window_s = SAVED_REFERENCE, saved.window_s
 
     def collect(found: Survey, warp: Warp) -> tuple[Peaks, Floats] | None:

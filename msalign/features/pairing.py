@@ -25,7 +25,10 @@ _NEAR_WIDTHS = 0.7
 _FAR_WINDOWS = 3.0
 _FAR_MEDIANS = 12.0  # Time errors have heavy tails: some ions are this many medians off.
 _ALIKE_SDS = 3.0  # Beyond the window, a partner must be this close in m/z and in size.
-_LEAST_SURE_PAIRS = 10
+_LEAST_SURE_PAIRS, _MOST_SURE_PAIRS = 10, 20_000
+_GUESSED_MEDIAN = 0.2  # With too few sure pairs, errors are taken to be this share of the reach.
+_LEAST_QUALITY = 0.1
+_LEAST_LOG_ODDS = -15.0
 _LEAST_TIME_SD = 0.1  # In peak widths.
 _LEAST_MZ_SD = 0.05  # In tolerances.
 _LEAST_SIZE_SD = 0.5  # In natural logs. Samples do differ.
@@ -33,6 +36,7 @@ _FREEDOM = 3  # Of the t distributions of time and m/z.
 _SIZE_FREEDOM = 1  # Real changes in size can be of any order.
 _PERFECT_SCORE = 4.0  # The log odds of a flawless pair against its being two ions.
 _RARITY_WEIGHT = 0.5
+_RARE = 2.3  # Two peaks that are both among the largest tenth are alike enough in size.
 _CLEARLY_CLOSER = 2.5  # In log odds.
 _WINDOW_SDS = 6.0  # A wide window says that ions may move, though most do not.
 
@@ -80,42 +84,62 @@ class Pairing(NamedTuple):
     median_error_s: float
 
 
+class _Deviations(NamedTuple):
+    """How many SDs each candidate lies from its row, and the run's own level and error."""
+
+    time: Floats
+    mz: Floats
+    size: Floats
+    log_level: float
+    median_error_s: float
+
+
 def pair_peaks(places: Places, peaks: Peaks, rules: Rules) -> Pairing:
-    reach_mz = rules.tolerance.at(places.mz)
-    widest_s = rules.far_s(places.width, np.inf)
-    row, peak = pairs_near(places.mz, places.rt, peaks.mz, peaks.rt, reach_mz, widest_s)
-    late_s = np.abs(peaks.rt[peak] - places.rt[row])
-    heavier = np.abs(peaks.mz[peak] - places.mz[row]) / reach_mz[row]
+    reaches = rules.tolerance.at(places.mz), rules.far_s(places.width, np.inf)
+    row, peak = pairs_near(places.mz, places.rt, peaks.mz, peaks.rt, *reaches)
+    z = _deviations(places, peaks, row, peak, rules)
+
+    width = places.width[row]
     log_areas = np.log(peaks.area)
-    larger = log_areas[peak] - places.log_area[row]
-    is_good, width = peaks.quality[peak] >= GOOD_QUALITY, places.width[row]
+    rarity = _rarity(np.fmin(log_areas[peak], places.log_area[row] + z.log_level), log_areas)
+    is_alike = (peaks.quality[peak] >= GOOD_QUALITY) & (z.mz < _ALIKE_SDS)
+    is_alike &= (z.size < _ALIKE_SDS) | (rarity > _RARE)
+    reach_s = np.where(is_alike, rules.far_s(width, z.median_error_s), rules.near_s(width))
+    is_allowed = np.abs(peaks.rt[peak] - places.rt[row]) <= reach_s
+    mz_cost = np.where(is_allowed, _cost(z.mz), np.inf)
+    is_allowed &= ~_has_better_mz(row, peak, mz_cost)
 
-    is_sure = _without_rivals(row, peak, is_good)
-    median_error_s = _typical(late_s[is_sure], rules.window_s / 5)
-    log_level = _typical(larger[is_sure], 0.0)
-    larger = np.nan_to_num(np.abs(larger - log_level))
-    # A noisy peak's place is less sure than a clean one's.
-    doubt = 1 / np.sqrt(np.maximum(peaks.quality[peak], 0.1))
-    time_sd = max(MAD_TO_SD * median_error_s, rules.window_s / _WINDOW_SDS)
-    time_z = late_s / np.hypot(time_sd, _LEAST_TIME_SD * width * doubt)
-    mz_z = heavier / doubt / max(MAD_TO_SD * _typical(heavier[is_sure], 0.2), _LEAST_MZ_SD)
-    size_z = larger / max(MAD_TO_SD * _typical(larger[is_sure], 0.0), _LEAST_SIZE_SD)
-
-    is_alike = is_good & (mz_z < _ALIKE_SDS) & (size_z < _ALIKE_SDS)
-    is_allowed = late_s <= np.where(
-        is_alike, rules.far_s(width, median_error_s), rules.near_s(width)
-    )
-    is_allowed &= ~_has_better_mz(row, peak, np.where(is_allowed, _cost(mz_z), np.inf))
-    smaller = np.fmin(log_areas[peak], places.log_area[row] + log_level)
-    log_odds = _PERFECT_SCORE + _RARITY_WEIGHT * _rarity(smaller, log_areas)
-    log_odds -= (
-        _cost(time_z) + _cost(mz_z) + (1 + rules.intensity_weight) * _cost(size_z, _SIZE_FREEDOM)
-    )
+    size_cost = (1 + rules.intensity_weight) * _cost(z.size, _SIZE_FREEDOM)
+    log_odds = _PERFECT_SCORE + _RARITY_WEIGHT * rarity
+    log_odds -= _cost(z.time) + mz_cost + size_cost
     # Above zero, so that an unlikely pair is still taken if nothing competes with it.
-    score = np.log1p(np.exp(np.maximum(log_odds[is_allowed], -15)))
+    score = np.log1p(np.exp(np.maximum(log_odds[is_allowed], _LEAST_LOG_ODDS)))
+
     row, peak = row[is_allowed], peak[is_allowed]
     chosen = _best_pairs(row, peak, score, places.rt, peaks.rt)
-    return Pairing(row[chosen], peak[chosen], log_level, median_error_s)
+    return Pairing(row[chosen], peak[chosen], z.log_level, z.median_error_s)
+
+
+def _deviations(places: Places, peaks: Peaks, row: Ints, peak: Ints, rules: Rules) -> _Deviations:
+    quality = peaks.quality[peak]
+    is_sure = _without_rivals(row, peak, quality >= GOOD_QUALITY)
+    # A noisy peak's place is less sure than a clean one's.
+    doubt = 1 / np.sqrt(np.maximum(quality, _LEAST_QUALITY))
+
+    off_s = np.abs(peaks.rt[peak] - places.rt[row])
+    median_error_s = _typical(off_s[is_sure], _GUESSED_MEDIAN * rules.window_s)
+    run_sd_s = max(MAD_TO_SD * median_error_s, rules.window_s / _WINDOW_SDS)
+    sd_s = np.hypot(run_sd_s, _LEAST_TIME_SD * places.width[row] * doubt)
+
+    off_mz = np.abs(peaks.mz[peak] - places.mz[row]) / rules.tolerance.at(places.mz[row])
+    mz_sd = max(MAD_TO_SD * _typical(off_mz[is_sure], _GUESSED_MEDIAN), _LEAST_MZ_SD)
+
+    log_ratio = np.log(peaks.area[peak]) - places.log_area[row]
+    log_level = _typical(log_ratio[is_sure], 0.0)
+    off_size = np.nan_to_num(np.abs(log_ratio - log_level))
+    size_sd = max(MAD_TO_SD * _typical(off_size[is_sure], 0.0), _LEAST_SIZE_SD)
+    z = off_s / sd_s, off_mz / (mz_sd * doubt), off_size / size_sd
+    return _Deviations(*z, log_level, median_error_s)
 
 
 def _cost(z: Floats, freedom: int = _FREEDOM) -> Floats:
@@ -132,7 +156,7 @@ def _rarity(log_area: Floats, log_areas: Floats) -> Floats:
 
 
 def _typical(values: Floats, default: float) -> float:
-    values = values[:: len(values) // 20_000 + 1]
+    values = values[:: len(values) // _MOST_SURE_PAIRS + 1]
     values = values[~np.isnan(values)]
     return float(np.median(values)) if len(values) >= _LEAST_SURE_PAIRS else default
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,8 @@ from msalign.features.reference import FeatureReference
 from msalign.ions.peaks import Peaks
 from msalign.ions.survey import Survey
 from msalign.ions.tolerance import Tolerance
+
+Quality = TypeVar("Quality", float, Floats)
 
 _CONFIRMED_RUNS = 2  # A row with this many peaks has just their quality.
 _MOST_CONFIRMING_RUNS = 4  # In more, steady background would recur too.
@@ -72,8 +75,12 @@ class Linked:
         """
         quality = self.means("quality", weighted_by="area")
         usual = min(_CONFIRMED_RUNS, len(self.lists))
-        odds = quality * np.sqrt(np.minimum(self.sizes(), _MOST_CONFIRMING_RUNS) / usual)
-        return odds / (odds + 1 - quality)
+        gain = np.sqrt(np.minimum(self.sizes(), _MOST_CONFIRMING_RUNS) / usual)
+        return _with_odds_times(quality, gain)
+
+
+def _with_odds_times(quality: Quality, factor: Quality) -> Quality:
+    return quality * factor / (quality * factor + 1 - quality)
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +103,9 @@ def linked_rows(
     window_s: float | None,
 ) -> Rows:
     """Link the runs' peaks, and keep the rows that are good and frequent enough."""
-    labels = link_peaks(lists, rules, min_quality)
+    # Peaks a little under the limit can reach it together.
+    most_gain = np.sqrt(_MOST_CONFIRMING_RUNS / _CONFIRMED_RUNS)
+    labels = link_peaks(lists, rules, _with_odds_times(min_quality, 1 / most_gain))
     every = Linked(lists, labels, max(rows.max(initial=NO_ROW) for rows in labels) + 1)
     is_good = every.quality() >= min_quality
     if not is_good.any():

@@ -4,7 +4,7 @@ import numpy as np
 
 from msalign._arrays import Floats
 from msalign.data import Run
-from msalign.ions.maps import nominal_edges, spectra_at
+from msalign.ions.maps import nominal_edges, scan_spectra
 from msalign.ions.tolerance import sample_scans
 
 _LONGEST_CYCLE = 32
@@ -25,7 +25,7 @@ def cycle_length(run: Run) -> int:
     first, lags = np.arange(_COMPARED_SCANS), np.arange(longest + 2)[:, None]
     edges, distances = nominal_edges(run), []
     for start in sample_scans(len(run) - stretch, min(_PLACES, len(run) // _COMPARED_SCANS)):
-        spectra = np.sqrt(spectra_at(run, run.times[start : start + stretch], edges))
+        spectra = np.sqrt(scan_spectra(run, start + np.arange(stretch), edges))
         products = spectra @ spectra.T
         squares = products.diagonal()
         distances.append(squares[first] + squares[first + lags] - 2 * products[first, first + lags])

@@ -43,6 +43,11 @@ def spectra_at(run: Run, times: Floats, edges: Floats) -> Singles:
     return _accumulate(run, edges, len(times), *_interpolation(run, times))
 
 
+def scan_spectra(run: Run, scans: Ints, edges: Floats) -> Singles:
+    """The binned spectra of these scans."""
+    return _accumulate(run, edges, len(scans), scans, np.arange(len(scans)), np.ones(len(scans)))
+
+
 def mean_spectra(run: Run, grid: Floats, edges: Floats) -> Singles:
     """The mean binned spectrum around each time of an even grid."""
     scans = np.arange(len(run))

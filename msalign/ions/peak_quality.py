@@ -18,8 +18,9 @@ Candidates = NDArray[np.void]
 
 _THRESHOLD_NOISE = 0.25  # What is too weak to be recorded is noise of this share of the threshold.
 _LEAST_NOISE = 1e-3  # As a share of the top.
+_ROUGHEST = 2.0
 _CLEAN_SNR = 6.0
-_CLEAN_RISE = 4.0  # A clean peak's top is this many times its baseline, and the threshold.
+_OVER_BASELINE, _OVER_THRESHOLD = 3.0, 4.0  # A clean peak's top is this many times those.
 _FLANK_WIDTHS = 5  # The background is measured over this many widths on each side ...
 _LEAST_FLANK_SCANS = 20  # ... and at least this many scans.
 _TAIL = 0.25  # A neighbour's tail ends where it falls under this share of the candidate's height.
@@ -27,8 +28,11 @@ _TAIL = 0.25  # A neighbour's tail ends where it falls under this share of the c
 # Breadth is a peak's width over the usual one.
 _BLIP, _NARROW, _BROAD, _VERY_BROAD = 0.5, 0.7, 3.0, 6.0
 _FLAT = 0.85  # A bell's flatness is 0.72, and a box's 1.
-_HIGH_EDGE = 0.35  # As a share of the top.
+_BROADEST_CLIPPED = 12.0
+_LOW_EDGE, _HIGH_EDGE = 0.15, 0.35  # As shares of the top.
 _LUMP = 0.15  # As a share of the height.
+_TOWERING = 100
+_LUMP_SDS = 2.0
 _PLATEAU_QUALITY = 0.25
 
 
@@ -39,8 +43,11 @@ def snr_and_quality(
     top, baseline = found["top"], found["baseline"]
     least_noise = np.maximum(_THRESHOLD_NOISE * found["threshold"], _LEAST_NOISE * top)
     is_plateau = _is_plateau(found, breadth)
-    is_clean = top - baseline > _CLEAN_SNR * np.maximum(found["roughness"], least_noise)
-    is_clean &= top > _CLEAN_RISE * np.maximum(baseline, found["threshold"])
+    # However ragged a peak is, it is one if it towers over what it stands on.
+    footing = np.maximum(np.maximum(found["threshold"], found["edge"]), least_noise)
+    roughness = np.minimum(found["roughness"], _ROUGHEST * footing)
+    is_clean = top - baseline > _CLEAN_SNR * np.maximum(roughness, least_noise)
+    is_clean &= (top > _OVER_BASELINE * baseline) & (top > _OVER_THRESHOLD * found["threshold"])
     is_clean &= (breadth > _BLIP) & ~is_plateau
     boxes = index.boxes(found["mz"], found["start"], found["end"], found["stray"])
     index.claim(boxes, np.flatnonzero(is_clean))
@@ -53,7 +60,7 @@ def snr_and_quality(
     lower, higher = np.fmin(*sides.level.T), np.fmax(*sides.level.T)
     level = np.fmax((lower + np.minimum(higher, top)) / 2, baseline)
     # White noise averages out over a peak, the more the broader it is.
-    white_noise = np.fmax(found["roughness"], np.fmax(*sides.jitter.T))
+    white_noise = np.fmax(roughness, np.fmax(*sides.jitter.T))
     noise = np.maximum(white_noise / np.sqrt(np.clip(breadth, 1, _BROAD)), least_noise)
     # One side's swings may be a faint neighbour, so the quieter side has its say.
     quieter = np.fmax(np.fmin(*sides.swing.T), noise)
@@ -67,8 +74,15 @@ def snr_and_quality(
 
 def _is_plateau(found: Candidates, breadth: Floats) -> Bools:
     """A broad peak must be one bell that comes down on both sides. Otherwise it is background."""
-    is_flat = (breadth > _BROAD) & (found["flatness"] > _FLAT)
+    # A saturated peak is flat too, but stands on nothing.
+    could_be_clipped = (found["edge"] < _LOW_EDGE * found["top"]) & (breadth < _BROADEST_CLIPPED)
+    is_flat = (breadth > _BROAD) & (found["flatness"] > _FLAT) & ~could_be_clipped
     stays_high = (breadth > _VERY_BROAD) & (found["edge"] > _HIGH_EDGE * found["top"])
-    is_lumpy = (breadth > _VERY_BROAD) & (found["lump"] > _LUMP * found["height"])
-    is_plateau: Bools = is_flat | stays_high | is_lumpy
+    noise_lump = _LUMP_SDS * found["roughness"]
+    is_lumpy = (breadth > _VERY_BROAD) & (
+        found["lump"] > np.maximum(_LUMP * found["height"], noise_lump)
+    )
+    # Peaks that run into one another are lumpy too, but background does not tower like them.
+    towers = (found["threshold"] > 0) & (found["top"] > _TOWERING * found["threshold"])
+    is_plateau: Bools = is_flat | stays_high | (is_lumpy & ~towers)
     return is_plateau

@@ -11,6 +11,7 @@ FWHM_PER_SD = 2.3548
 GOOD_QUALITY = 0.5
 
 _GOOD_SNR = 5.0
+_CLEAR_QUALITY, _LEAST_CLEAR_PEAKS = 0.8, 20
 
 
 def snr_quality(snr: Floats) -> Floats:
@@ -62,6 +63,14 @@ class Peaks:
     def in_order(self) -> "Peaks":
         is_sorted = (self.mz[1:] >= self.mz[:-1]).all()
         return self if is_sorted else self[np.argsort(self.mz, kind="stable")]
+
+    def clearest(self) -> Bools:
+        """The peaks that are good by a wide margin; or, if those are very few, all good ones.
+
+        Background gets through as good now and then, but seldom as clear.
+        """
+        is_clear = self.quality >= _CLEAR_QUALITY
+        return is_clear if is_clear.sum() >= _LEAST_CLEAR_PEAKS else self.quality >= GOOD_QUALITY
 
     def good(self) -> "Peaks":
         """The peaks that may serve as evidence."""

@@ -24,11 +24,14 @@ _FEW_SCANS = 4.0  # Across a peak at half height.
 
 _MEASURED_TRACES = 300
 _MEASURED_PEAKS = 150
-_FIRST_WIDTH_SCANS = 4.0
+_FIRST_TRACES = 15
+_STEADY_TOP = 1.5  # A steady ion's top, in units of its mean.
 _WIDTH_ROUNDS, _SETTLED = 4, 0.1
 
 _PARTS, _TRACES_A_PART = 20, 1500  # Ten times what alignment takes from each part of a run.
 
+_SPARSE_SCANS = 1.6
+_SPIKE = 0.15  # A spike has no second scan above this share of its height.
 _LEAST_SNR = 1.5
 
 
@@ -48,13 +51,14 @@ def find_peaks(
 
 
 def _usual_width(pickers: Sequence["_Picker"]) -> float:
-    """The median width of the tallest good peaks. The smoothing is adapted to it in rounds."""
+    """The median width of the tallest clear peaks. The smoothing is adapted to it in rounds."""
     interval = float(np.median([picker.interval for picker in pickers]))
     tallest = [picker.tallest_traces() for picker in pickers]
-    width_s = _FIRST_WIDTH_SCANS * interval
+    width_s = _first_width(pickers, tallest) or _FEW_SCANS * interval
     for _ in range(_WIDTH_ROUNDS):
         found = zip(pickers, tallest, strict=True)
-        peaks = Peaks.joined([picker.peaks(traces, width_s) for picker, traces in found]).good()
+        peaks = Peaks.joined([picker.peaks(traces, width_s) for picker, traces in found])
+        peaks = peaks[peaks.clearest()]
         if not len(peaks):
             break
         widths = peaks.width[np.argsort(peaks.height, kind="stable")[-_MEASURED_PEAKS:]]
@@ -62,6 +66,16 @@ def _usual_width(pickers: Sequence["_Picker"]) -> float:
         if abs(width_s / earlier - 1) < _SETTLED:
             break
     return width_s
+
+
+def _first_width(pickers: Sequence["_Picker"], tallest: Sequence[Ints]) -> float | None:
+    """Before any smoothing: the median over the very tallest traces."""
+    found = zip(pickers, tallest, strict=True)
+    measured = [
+        picker.raw_size(trace) for picker, traces in found for trace in traces[-_FIRST_TRACES:]
+    ]
+    widths = [width for excess, width in sorted(measured)[-_FIRST_TRACES:] if excess > 0]
+    return float(np.median(widths)) if widths else None
 
 
 class _Picker:
@@ -78,7 +92,16 @@ class _Picker:
         values, offsets = self._traces.values, self._traces.offsets
         # Background ions can be the tallest of all, but do not rise far above their own mean.
         means = np.add.reduceat(values, offsets[:-1]) / np.diff(offsets)
-        return np.argsort(self._tops - 1.5 * means, kind="stable")[-_MEASURED_TRACES:]
+        return np.argsort(self._tops - _STEADY_TOP * means, kind="stable")[-_MEASURED_TRACES:]
+
+    def raw_size(self, trace: int) -> tuple[float, float]:
+        """How far a trace's top exceeds a steady ion's, and about the width of that top."""
+        values = self._traces.values[self._traces.offsets[trace] : self._traces.offsets[trace + 1]]
+        # Squared, a low background hardly counts. For a bell this sum is near its width in scans.
+        squares = (values / self._tops[trace]).astype(np.float64) ** 2
+        width_scans = squares.sum() ** 2 / (squares**2).sum()
+        excess = self._tops[trace] - _STEADY_TOP * values.mean()
+        return float(excess), float(width_scans * self.interval)
 
     def usable_traces(self, width_s: float, every_peak: bool) -> Ints:
         first_scan, lengths = self._traces.first_scan, np.diff(self._traces.offsets)
@@ -100,6 +123,9 @@ class _Picker:
             _SMOOTHING * width_s / FWHM_PER_SD, _LEAST_SMOOTHING_SCANS * self._intervals
         )
         found = self._candidates(traces, sd_s)
+        # Where scans are so few that ordinary peaks have only one, spikes cannot be told apart.
+        is_sparse = width_s < _SPARSE_SCANS * self.interval
+        found = found if is_sparse else found[found["second_scan"] >= _SPIKE]
         smoothed_width = found["rise"] + found["fall"]
         # Smoothing widened every peak; take that back out.
         blur = FWHM_PER_SD * np.interp(found["rt"], self._times, sd_s)

@@ -1,6 +1,7 @@
 """The pace of a series of scans, and the gaps in it."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from msalign._arrays import Bools, Floats, median_of_sorted
 from msalign.data import Run
@@ -8,6 +9,7 @@ from msalign.data import Run
 _GAP_INTERVALS = 2.5  # A gap has lost two scans or more ...
 _GAP_WIDTHS = 0.4  # ... and enough of a peak to change its area.
 _NEIGHBOURS = 5  # On each side, the intervals that give the pace around one.
+_FAILED_SIGNAL = 0.03  # Of the total ion current before and after.
 _LEAST_POINTS = 10  # Beside scans this full, an empty one is a fault and not a quiet moment.
 
 
@@ -23,21 +25,31 @@ def local_intervals(times: Floats) -> Floats:
     if len(times) < 2:
         return np.ones(len(times))
     steps = np.pad(np.diff(times), _NEIGHBOURS, mode="symmetric")
-    windows = np.sort(np.lib.stride_tricks.sliding_window_view(steps, 2 * _NEIGHBOURS), axis=1)
+    windows = np.sort(sliding_window_view(steps, 2 * _NEIGHBOURS), axis=1)
     medians = (windows[:, _NEIGHBOURS - 1] + windows[:, _NEIGHBOURS]) / 2
     return np.where(medians > 0, medians, scan_interval(times))
 
 
 def lost_scans(run: Run) -> Bools:
-    """The empty scans between two full ones, as when the spray fails."""
-    sizes = np.diff(run.offsets)
+    """The scans amid full ones that are empty or nearly so, as when the spray fails."""
+    sizes, tic = np.diff(run.offsets), run.tic()
     filled = np.flatnonzero(sizes)
     if not len(filled):
         return np.zeros(len(run), bool)
     beside = np.concatenate([[0], sizes[filled], [0]])
     after = np.searchsorted(filled, np.arange(len(run))) + 1
-    is_lost: Bools = (sizes == 0) & (np.minimum(beside[after - 1], beside[after]) >= _LEAST_POINTS)
+    is_empty = (sizes == 0) & (np.minimum(beside[after - 1], beside[after]) >= _LEAST_POINTS)
+    usual_size, usual_tic = (_lower_side(values) for values in (sizes, tic))
+    has_failed = (usual_size >= _LEAST_POINTS) & (tic < _FAILED_SIGNAL * usual_tic)
+    is_lost: Bools = is_empty | (has_failed & (sizes < usual_size))
     return is_lost
+
+
+def _lower_side(values: np.ndarray) -> Floats:
+    """The lower of the largest values before and after each one, within a few scans."""
+    windows = sliding_window_view(np.pad(values, _NEIGHBOURS), _NEIGHBOURS).max(axis=1)
+    lower: Floats = np.minimum(windows[: len(values)], windows[_NEIGHBOURS + 1 :])
+    return lower
 
 
 def scan_gaps(times: Floats, width_s: float) -> Floats:

@@ -9,13 +9,16 @@ from msalign._arrays import Floats, Ints
 from msalign._kernels import scatter as kernel
 from msalign.data import Run
 from msalign.ions.tolerance import LEAST_PPM, Tolerance, sample_scans
+from msalign.ions.tracing import weak_intensity
 
 _SAMPLED_SCANS = 120
 _POINTS_A_SCAN = 30
 _FOLLOWED_IONS = 600
 _FOLLOWED_SCANS = 20  # Each way.
 _LEAST_SCANS = 10
+_LEAST_STEPS = 10
 _LEAST_ELUTING_SHARE = 0.1
+_ELUTING_RISE = 5  # Times the weakest recorded intensities.
 
 _MOST_DA = 0.4  # Unit resolution.
 _COARSE_MOVE_DA = 0.01  # A median move above this marks a low-resolution instrument.
@@ -29,7 +32,8 @@ _GRID_MARGIN = 1.5  # In steps: the next step is within the tolerance, and the o
 
 _SPLIT_PPM = 75.0  # Where the other points of a split centroid are looked for.
 _SPLIT_SIGNAL = 0.1  # They hold this much of the signal; an Orbitrap's side lobes hold less.
-_SPLIT_SHARE = 0.25  # Chance neighbours do that for far fewer of the strong points.
+_SPLIT_SHARE = 0.5  # Real neighbours do that for far fewer of the strong ions.
+_SPLIT_SDS = 3
 
 
 class _Steps(NamedTuple):
@@ -41,20 +45,28 @@ class _Steps(NamedTuple):
 
 
 def split_tolerance(runs: Sequence[Run]) -> Tolerance | None:
-    """How far apart the points of one ion lie within a scan; None if each ion has one point."""
-    shares, sds = [], []
+    """How far apart the points of one ion lie within a scan; None if each ion has one point.
+
+    Most ions must have such company. Pairs of points could still be pairs of ions, unless they lie
+    on a grid.
+    """
+    columns = []
     for run in runs:
         scans, points = _strong_points(run, _SAMPLED_SCANS // len(runs))
         share, sd = np.empty((2, len(points)))
-        reach = 1e-6 * _SPLIT_PPM
-        kernel.company(run.offsets, run.mz, run.intensity, scans, points, reach, share, sd)
-        shares.append(share)
-        sds.append(1e6 * sd / run.mz[points])
-    is_split = np.concatenate(shares) > _SPLIT_SIGNAL
-    if is_split.sum() <= _SPLIT_SHARE * len(is_split):
+        count, reach = np.empty(len(points), np.int64), 1e-6 * _SPLIT_PPM
+        kernel.company(run.offsets, run.mz, run.intensity, scans, points, reach, share, sd, count)
+        columns.append([run.mz[points], share, sd, count])
+    mz, share, sd, count = np.concatenate(columns, axis=1)
+    is_split = share > _SPLIT_SIGNAL
+    ion = np.unique(mz.round(1), return_inverse=True)[1]
+    if not is_split.any() or np.mean(np.bincount(ion, is_split) / np.bincount(ion)) < _SPLIT_SHARE:
         return None
-    sd_ppm = float(np.quantile(np.concatenate(sds)[is_split], 0.75))
-    return Tolerance(max(3 * sd_ppm, LEAST_PPM))
+    on_grid = len(np.unique(mz)) < (1 - _GRID_SHARE) * len(mz)
+    if np.median(count[is_split]) <= 2 and not on_grid:
+        return None
+    sd_ppm = 1e6 * float(np.quantile((sd / mz)[is_split], 0.75))
+    return Tolerance(max(_SPLIT_SDS * sd_ppm, LEAST_PPM))
 
 
 def estimate_tolerance(runs: Sequence[Run]) -> Tolerance:
@@ -76,7 +88,7 @@ def estimate_tolerance(runs: Sequence[Run]) -> Tolerance:
         strong, first = strongest, of_all  # Rounding is the file's, whichever ions show it.
     middle = float(np.median(first.mz))
     usual_da, usual_ppm = np.median(first.move), 1e6 * np.median(first.move / first.mz)
-    on_grid = np.mean(first.move == 0) > _GRID_SHARE
+    on_grid = _is_on_grid(first)
     if usual_da <= _COARSE_MOVE_DA and not _often_hop(first):
         steps = _followed(runs, strong, _FOLLOWED_SCANS, Tolerance(_WIDEST_PPM), _FOLLOWED_IONS)
         # A digitiser's steps are even in flight time, so they grow with the root of m/z.
@@ -100,8 +112,14 @@ def estimate_tolerance(runs: Sequence[Run]) -> Tolerance:
     return Tolerance(da=min(float(da), _MOST_DA))
 
 
+def _is_on_grid(steps: _Steps) -> bool:
+    return bool(np.mean(steps.move == 0) > _GRID_SHARE)
+
+
 def _often_hop(steps: _Steps) -> bool:
     """Whether strong ions hop further than any do at high resolution, as rounded m/z values do."""
+    if not _is_on_grid(steps):
+        return False
     excess, sd = _excess(steps.move, steps.chance, 1e-6 * _WIDEST_PPM * steps.mz, _MOST_DA / 2)
     return excess > max(_HOP_SHARE * len(steps.mz), 2 * sd)
 
@@ -126,12 +144,16 @@ def _strong_points(run: Run, n_scans: int, most: int = _POINTS_A_SCAN) -> tuple[
 
 def _eluting_points(run: Run, n_scans: int) -> tuple[Ints, Ints]:
     """The same for ions that elute. They are also looked for under a stronger background."""
+    least_intensity = _ELUTING_RISE * weak_intensity(
+        run
+    )  # An ion that flickers is gone now and then.
     for most in (_POINTS_A_SCAN, 10 * _POINTS_A_SCAN):
         scans, points = _strong_points(run, n_scans, most)
         elutes = np.zeros(len(points), bool)
         if len(points):
             points_of_run = run.offsets, run.mz, run.intensity
             kernel.eluting(*points_of_run, scans, points, _MOST_DA, elutes.view(np.uint8))
+        elutes &= run.intensity[points] > least_intensity
         if elutes.sum() >= _LEAST_ELUTING_SHARE * len(points):
             break
     return scans[elutes], points[elutes]
@@ -143,7 +165,9 @@ def _first_steps(runs: Sequence[Run], strong: Sequence[tuple[Ints, Ints]]) -> _S
     for share in (0.4, 0.1, 0.03):
         steps = _followed(runs, strong, 1, Tolerance(da=_MOST_DA), int(share * n_points))
         # Noise, as in a blank, has no nearer neighbour in the next scan than any m/z has.
-        if len(steps.mz) and np.median(steps.move) < min(0.3 * np.median(steps.chance), _MOST_DA):
+        if len(steps.mz) >= _LEAST_STEPS and np.median(steps.move) < min(
+            0.3 * np.median(steps.chance), _MOST_DA
+        ):
             return _Steps(*(column[steps.move < _MOST_DA] for column in steps))
     return None
 

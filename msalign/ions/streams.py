@@ -237,15 +237,26 @@ def _band_scans(run: Run, streams: list[_Stream]) -> tuple[list[float], list[Int
         covering = [s for s in streams if s.low_mz <= low and high <= s.high_mz]
         if not covering:
             continue
-        by_voltage = [
-            _one_at_a_time(run.times, [s for s in covering if s.faims_v == voltage], low, high)
+        by_voltage = {
+            voltage: _one_at_a_time(
+                run.times, [s for s in covering if s.faims_v == voltage], low, high
+            )
             for voltage in dict.fromkeys(stream.faims_v for stream in covering)
-        ]
-        table = _cycles(run.times, by_voltage)
+        }
+        table = _cycles(run.times, _summable(run.times, by_voltage))
         if not tables or not np.array_equal(table, tables[-1]):
             cuts.append(low)
             tables.append(table)
     return [0.0, *cuts[1:], np.inf], tables
+
+
+def _summable(times: Floats, by_voltage: dict[float | None, Ints]) -> list[Ints]:
+    """Scans without FAIMS see all the ions, so no voltage is added while they are running."""
+    unfiltered = by_voltage.pop(None, None)
+    if unfiltered is None:
+        return list(by_voltage.values())
+    rest = (scans[~_is_running(times[unfiltered], times[scans])] for scans in by_voltage.values())
+    return [unfiltered, *(scans for scans in rest if len(scans) >= _LEAST_SCANS)]
 
 
 def _one_at_a_time(times: Floats, streams: list[_Stream], low_mz: float, high_mz: float) -> Ints:

@@ -38,12 +38,16 @@ def survey(
     *,
     polarity: str | None = None,
     tolerance_ppm: float | None = None,
+    known_tolerance: Tolerance | None = None,
     peak_width_s: float | None = None,
     peaks: bool = True,
     every_peak: bool = True,
     least_scans: int = LEAST_SCANS,
 ) -> Survey:
-    """Find the ions of a run. Options left as None are measured."""
+    """Find the ions of a run. Options left as None are measured.
+
+    `known_tolerance` is for a run that was drawn from peaks, and has no scatter to measure.
+    """
     run, other_polarity = one_polarity(run, polarity)
     if len(run) < least_scans or run.times[-1] == run.times[0]:
         raise InputError(
@@ -53,10 +57,12 @@ def survey(
     if not run.intensity.any():
         raise InputError("All of its scans are empty. Check the injection and the export.")
     streams = split_streams(centroided(run))
-    bands = _one_point_an_ion([_without_lost_scans(band) for band in streams.bands], tolerance_ppm)
+    bands = [_without_lost_scans(band) for band in streams.bands]
+    bands = bands if known_tolerance else _one_point_an_ion(bands, tolerance_ppm)
     streams = Streams(tuple(bands), streams.used, (*other_polarity, *streams.left_out))
     runs = [band.run for band in bands]
-    tolerance = estimate_tolerance(runs) if tolerance_ppm is None else Tolerance(tolerance_ppm)
+    given = known_tolerance if tolerance_ppm is None else Tolerance(tolerance_ppm)
+    tolerance = given or estimate_tolerance(runs)
     found = Peaks.none(), np.nan
     if peaks:
         found = find_peaks(runs, tolerance, width_s=peak_width_s, every_peak=every_peak)
@@ -68,7 +74,9 @@ def _without_lost_scans(band: Band) -> Band:
     is_lost = lost_scans(band.run)
     if not is_lost.any():
         return band
-    run = noted(band.run.select(~is_lost), "empty scans taken as gaps", int(is_lost.sum()))
+    run = noted(
+        band.run.select(~is_lost), "empty or failed scans taken as gaps", int(is_lost.sum())
+    )
     return replace(band, run=run)
 
 

@@ -15,7 +15,8 @@ MISSING_SCANS = 3  # A trace survives this many scans in a row without a point.
 LEAST_SCANS = 3
 
 _LONGEST_GAP_INTERVALS = 60  # Across a longer gap in the scans, no trace is continued.
-_STRONG = 30  # Times the weakest recorded intensities: no ion this strong vanishes in one scan.
+_WEAK_SHARE = 0.01
+_STRONG = 40  # Times the weakest recorded intensities: no ion this strong vanishes in one scan.
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +45,7 @@ def link_traces(run: Run, tolerance: Tolerance) -> IonTraces:
     extents = np.empty((len(run.mz), 3), np.int32)
     count = kernel.link(
         run.mz, run.intensity, run.offsets, oldest, tolerance.ppm * 1e-6, tolerance.da,
-        _STRONG * _weak_intensity(run), labels, extents, stop_flag(),
+        _STRONG * weak_intensity(run), labels, extents, stop_flag(),
     )  # fmt: skip
     checkpoint()
     long_enough = np.flatnonzero(extents[:count, 2] >= LEAST_SCANS)
@@ -63,6 +64,7 @@ def link_traces(run: Run, tolerance: Tolerance) -> IonTraces:
     return IonTraces(values, masses, anchors, offsets, first, seen)
 
 
-def _weak_intensity(run: Run) -> float:
+def weak_intensity(run: Run) -> float:
+    """About the least that the instrument records."""
     some = run.intensity[sample_scans(len(run.intensity), 5000)]
-    return float(np.quantile(some[some > 0], 0.1)) if some.any() else 0.0
+    return float(np.quantile(some[some > 0], _WEAK_SHARE)) if some.any() else 0.0

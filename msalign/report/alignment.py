@@ -61,6 +61,12 @@ def _mixed_modes(result: Assessment) -> Iterator[Text]:
         names = [run.run for run in read if any(what.startswith(repair) for what in run.repairs)]
         if 0 < len(names) < len(read):
             yield Text(f"{listing(names)} {warning}", "warning")
+    if names := [run.run for run in read if set(run.streams) != set(read[0].streams)]:
+        warning = (
+            f"{listing(names)} had other m/z ranges or FAIMS voltages than {read[0].run!r}, so "
+            "their areas may not be comparable. quality.csv lists the streams of each."
+        )
+        yield Text(warning, "warning")
 
 
 def _streams_left_out(result: Assessment) -> list[Text]:

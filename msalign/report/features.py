@@ -42,6 +42,13 @@ def _cautions(result: Features) -> Iterator[Text]:
     if is_compared and len(unsure := runs.loc[runs["verdict"] != "good", "run"]):
         warning = f"The alignment of {listing(unsure)} is not good, so peaks may be mismatched."
         yield Text(warning, "warning")
+    if result.clusters is None and result.reference.features["area"].isna().all():
+        warning = (
+            "These features were saved by msalign 0.2.0 or earlier, whose areas can include "
+            "background and count a peak twice. Before you join the two tables, measure the "
+            "earlier runs again with the same --match."
+        )
+        yield Text(warning, "warning")
     if result.scan_gaps is not None and result.scan_gaps.any():
         names = runs.loc[result.scan_gaps.any(axis=0), "run"]
         warning = (

@@ -17,7 +17,7 @@ from msalign.io.hashes import sha256
 from msalign.io.runs import TimeUnit, read_run, run_name
 from msalign.io.sources import Source, natural_key
 from msalign.ions.survey import LEAST_SCANS, Survey, survey
-from msalign.ions.tolerance import sample_scans
+from msalign.ions.tolerance import Tolerance, sample_scans
 from msalign.rt.reference import Sketch, central_run
 from msalign.rt.time_columns import SECONDS_PER
 
@@ -40,6 +40,7 @@ class Cohort:
     every_peak: bool = False
     threads: int | None = None
     progress: Progress | None = None
+    known_tolerances: dict[str, Tolerance] = field(default_factory=dict)
     failures: dict[str, str] = field(default_factory=dict)
     _cache: dict[str, Survey] = field(default_factory=dict)
     _hashes: dict[str, str | None] = field(default_factory=dict)
@@ -80,7 +81,8 @@ class Cohort:
         """
         folder = None if key is None else placement().cache
         reading = self.polarity, self.tolerance_ppm, self.peak_width_s, self.time_unit
-        common = folder and digest([stage, key, reading, self.least_scans, peaks, self.every_peak])
+        picking = self.least_scans, peaks, self.every_peak, self.known_tolerances
+        common = folder and digest([stage, key, reading, picking])
 
         def compute(name: str) -> Outcome:
             return work(self._survey(name, peaks))
@@ -167,6 +169,7 @@ class Cohort:
             run if run.name == name else replace(run, name=name),
             polarity=self.polarity,
             tolerance_ppm=self.tolerance_ppm,
+            known_tolerance=self.known_tolerances.get(name),
             peak_width_s=self.peak_width_s,
             peaks=peaks,
             every_peak=self.every_peak,

@@ -9,7 +9,6 @@ from scipy.special import bdtrc
 from msalign._arrays import Bools, Floats, Ints
 from msalign._tasks import checkpoint
 from msalign.data import Run
-from msalign.ions.peaks import GOOD_QUALITY
 from msalign.rt.coarse import CoarseAligner
 from msalign.rt.matching import Candidates
 from msalign.rt.smoothing import ShiftSmoother
@@ -58,7 +57,7 @@ class Fitter:
 
     def fit(self, run: Run, pairs: Candidates) -> Fit:
         template = self._template
-        n_ions = len(np.unique(template.family[template.ions.peaks.quality >= GOOD_QUALITY]))
+        n_ions = len(np.unique(template.family[template.ions.peaks.clearest()]))
         smoother = ShiftSmoother(run.times[0], run.times[-1], template.survey.width_s, n_ions)
         usable = ~self._hidden_ions[pairs.a]
         usable &= np.abs(pairs.rt - pairs.rt_reference) <= self._max_shift_s
@@ -85,8 +84,10 @@ class Fitter:
         close_s = max(min(np.ptp(run.times) / 20, self._template.window_s / 4), smoother.width_s)
         kept = 0
         for stage in (1, 2):
-            gains = losses(missed[kept]) - losses(missed[stage])
-            if _helps(gains) and _beyond_chance(missed[stage] < close_s):
+            helps = _helps(losses(missed[0]) - losses(missed[stage]))
+            # Apexes are finer than DTW's steps, so between the two a near tie goes to the ions.
+            harms = _harms(losses(missed[kept]) - losses(missed[stage]))
+            if helps and not harms and _beyond_chance(missed[stage] < close_s):
                 kept = stage
         return Fit(smoother.grid, stages[kept], _STAGES[kept])
 
@@ -123,6 +124,11 @@ class Fitter:
 
 def _helps(gains: Floats) -> bool:
     return len(gains) >= _LEAST_IONS and bool(gains.mean() > 1e-9)
+
+
+def _harms(gains: Floats) -> bool:
+    """Whether the mean gain is over one standard error below zero."""
+    return len(gains) > 0 and bool(gains.mean() < -gains.std() / np.sqrt(len(gains)))
 
 
 def _beyond_chance(close: Bools) -> bool:

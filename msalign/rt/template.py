@@ -9,13 +9,13 @@ from msalign._arrays import Bools, Floats, Ints
 from msalign._tasks import soon
 from msalign.ions.families import isotope_families
 from msalign.ions.maps import mz_edges
-from msalign.ions.peaks import GOOD_QUALITY, Peaks
+from msalign.ions.peaks import Peaks
 from msalign.ions.survey import Survey
 from msalign.ions.tolerance import pairs_within
 
 FOLDS = 5
 _BLOCKS = 25
-_LEAST_QUALITY = 0.35  # Faint peaks help a fit, though only good ones judge it.
+_LEAST_QUALITY = 0.35  # Faint peaks help a fit, though only clear ones judge it.
 _ENOUGH_WITNESSES = 100
 _NARROWEST_WINDOW = 5  # Peak widths. Chance matches then have a median error of 2.5 widths.
 
@@ -90,7 +90,7 @@ class Template:
         count = len(np.unique(family))
         block = _blocks(first[:count], last[:count], len(edges) - 1)
         whole = block[first[family]] == block[last[family]]
-        can_judge = whole & (ions.peaks.quality >= GOOD_QUALITY)
+        can_judge = whole & ions.peaks.clearest()
         window_s = _window(found, ions, family, can_judge)
         eligible = np.flatnonzero(can_judge & (ions.solitude >= 2 * window_s))
         eligible = eligible[np.argsort(-ions.peaks.height[eligible], kind="stable")]

@@ -97,6 +97,7 @@ def test_every_format_of_the_reference_opens(version, tmp_path):
     mixture = Mixture.random(12, duration_s=200, peak_width_s=5)
     result = find_features([mixture.inject(drift=lambda rt: 9.0)], match=saved)
     assert result.runs[["verdict", "detected"]].iloc[0].tolist() == ["good", 36]
+    assert ("saved by msalign 0.2.0" in result._repr_html_()) == (version == 1)
 
 
 def test_fixed_windows_hold_each_ion_s_mean_intensity(mixture):

@@ -109,3 +109,15 @@ def test_the_drift_goes_wherever_the_warp_does(tmp_path):
     aligned = warp.apply(run)
     assert msalign.read_run(tmp_path / "aligned.mzML").mz == pytest.approx(aligned.mz, rel=1e-12)
     assert warp.inverse().apply(aligned).mz == pytest.approx(run.mz, rel=1e-8)
+
+
+def test_pairs_of_close_ions_are_not_merged():
+    def stored(t, mz, y, rng):
+        partners = mz * (1 + 1e-6 * rng.normal(40, 1, len(mz)))
+        return np.r_[mz, partners], np.r_[y, y / 2]
+
+    table = find_features([drawn(0, stored=stored)]).to_frame()
+    assert table["r0"].to_numpy()[1::2] / table["r0"].to_numpy()[::2] == pytest.approx(
+        0.5, rel=0.05
+    )
+    assert len(table) == 2 * len(MZ)

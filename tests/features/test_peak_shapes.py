@@ -133,3 +133,25 @@ def test_one_run_gives_a_table(align, tmp_path):
     result = find_features([drawn(0)], align=align)
     assert recovered(result) == pytest.approx(1, abs=0.1)
     assert (result.save(tmp_path) / "report.html").exists()
+
+
+@pytest.mark.parametrize("width", [2 * WIDTH, 4 * WIDTH])
+def test_a_broad_saturated_peak_is_no_background(width):
+    assert areas_of([lambda t: min(2e8 * bell(t, 150, width), 1e7)] * 2).shape == (1, 2)
+
+
+@pytest.mark.parametrize("count", [5, 9])
+def test_a_series_of_isomers_keeps_its_signal(count):
+    apexes = 80 + 1.6 * WIDTH * np.arange(count)
+    areas = areas_of([lambda t: 1e6 * bell(t, apexes, WIDTH).sum()] * 2)
+    assert areas / UNIT == pytest.approx(np.ones((count, 2)), abs=0.1)
+
+
+@pytest.mark.parametrize(("scan_s", "cv"), [(0.05, 0.2), (1, 0.4), (8, 0.0)])
+def test_ragged_peaks_and_any_pace_of_scans(scan_s, cv):
+    def stored(t, mz, y, rng):
+        return mz, y * rng.lognormal(-(cv**2) / 2, cv, len(y))
+
+    times = np.arange(0, 300, scan_s)
+    result = find_features([drawn(k, times=times, amounts=5, stored=stored) for k in range(2)])
+    assert np.median(recovered(result)) == pytest.approx(5, rel=0.05)

@@ -44,7 +44,7 @@ def test_a_strong_peptide_that_moved_keeps_one_row(bsa, mz):
 
 
 def test_no_large_feature_is_counted_twice(data):
-    """All the rows near each of the 200 largest of usual width hold no more than the run does there."""
+    """The rows near each of the 200 largest of usual width hold no more than the run does."""
     result = find_features(data / "lcms-faahko")
     table = result.to_frame()
     for name in ("ko16", "wt18"):
@@ -88,3 +88,12 @@ def test_peaks_planted_on_real_background_ions(data, file, width_s):
     print(len(shares), "planted; share of their area:", np.quantile(shares, [0, 0.05, 0.5, 0.95]))
     assert len(shares) >= 8
     assert np.quantile(shares, [0.05, 0.95]) == pytest.approx(1, abs=0.12)
+
+
+def test_runs_at_unit_resolution_match_their_own_table(data):
+    files = sorted((data / "lcms-faahko").glob("ko*.gz"))
+    first = find_features(files)
+    again = find_features(files, match=first.reference)
+    assert set(again.runs["verdict"]) == {"good"}
+    is_same = np.isclose(again.table.values, first.table.values, rtol=0.05, equal_nan=True)
+    assert is_same.mean() > 0.95

@@ -173,3 +173,32 @@ def test_a_gap_over_an_apex_is_flagged(form, tmp_path):
     assert shares[~flagged] == pytest.approx(1, abs=0.1)
     assert "A gap in the scans of 'r1'" in words(result)
     assert (result.save(tmp_path) / "scan_gaps.csv").exists()
+
+
+def test_a_failing_spray_is_a_gap():
+    def stored(t, mz, y, rng):
+        y = y * (0.01 if 148 <= t <= 151 else 1)
+        return mz[y > 500], y[y > 500]
+
+    steady = [(mz, lambda t: 5e3) for mz in np.arange(1300.0, 1320)]
+    result = find_features([drawn(0, extra=steady, stored=stored)])
+    assert recovered(result) == pytest.approx(1, abs=0.2)
+    assert result.scan_gaps[np.abs(RT - 150) < 4].all()
+
+
+def test_runs_of_different_methods_draw_a_warning(tmp_path):
+    for name, method in (("a", "three voltages"), ("b", "six voltages")):
+        method_files(tmp_path, METHODS[method])[0].rename(tmp_path / f"{name}.mzML")
+    result = find_features([tmp_path / "a.mzML", tmp_path / "b.mzML"])
+    assert "'b' had other m/z ranges or FAIMS voltages than 'a'" in words(result)
+
+
+@pytest.mark.parametrize("floor", [0, 300])
+def test_the_floor_of_a_profile_scan_is_no_ion(tmp_path, floor):
+    axis, rng = np.geomspace(499, 501, 1500), np.random.default_rng(0)
+    shape = np.exp(-0.5 * ((axis - 500) / 0.002) ** 2)
+    signal = (floor + 1e5 * shape / shape.sum() + rng.normal(0, 30, (20, 1500))).clip(0)
+    spectra = (spectrum(t, axis, y, profile=True) for t, y in enumerate(signal))
+    run = msalign.read_run(written(tmp_path / "r.mzML", spectra), centroid=True)
+    assert run.bpc() == pytest.approx(1e5, rel=0.01)
+    assert len(run.mz) < (5 if floor else 100) * len(run)

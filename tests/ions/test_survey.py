@@ -36,7 +36,7 @@ def test_background_ions_that_follow_the_spray_are_not_peaks():
     matrix = 1e5 * np.outer(np.exp(spray), rng.uniform(1, 5, 30))
     matrix[:, 0] += 2e6 * gaussian(times, 700, 10)
     peaks = survey(Run.from_matrix(times, np.arange(100, 130), matrix), peak_width_s=10).peaks
-    assert peaks.rt == pytest.approx([700], abs=1)
+    assert peaks.good().rt == pytest.approx([700], abs=1)
 
 
 def test_isotopes_form_one_family(mixture, runs):
