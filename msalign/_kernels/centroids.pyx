@@ -20,7 +20,7 @@ cdef double LEAST_EVEN_SHARE = 0.35  # ... for this share of a scan's points.
 cdef double WIDEST_STEP_DA = 0.21  # Ion traps and quadrupoles sample no more coarsely.
 # A few even steps wider than this could be the isotopes of a highly charged ion.
 cdef double FINE_STEP = 100e-6
-cdef double NOISE_CHANGES = 4  # A hump lower than this many median changes between points is noise.
+cdef double NOISE_CHANGES = 3  # A hump is noise under this many upper quartiles of the changes.
 cdef double GAP_STEPS = 3  # Where zeros were not stored, a hump ends at a gap of this many steps.
 
 
@@ -188,7 +188,7 @@ cdef const float* _above_floor(Scan scan, Reach gap, float* out) noexcept nogil:
         levels[p] = scan.intensity[p * stride]
         changes[p] = fabs(scan.intensity[p * stride + 1] - levels[p])
     cdef double floor = _median(levels, SAMPLED_STEPS)
-    cdef double least_top = NOISE_CHANGES * _median(changes, SAMPLED_STEPS)
+    cdef double least_top = NOISE_CHANGES * _select(changes, SAMPLED_STEPS, 3 * SAMPLED_STEPS // 4)
     for p in range(scan.size):
         out[p] = max(scan.intensity[p] - floor, 0)
         top = max(top, out[p])

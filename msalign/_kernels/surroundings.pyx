@@ -112,7 +112,7 @@ def background(
 
 cdef Side _side(Cursor box, double tail, double* signal, uint8_t* is_held) noexcept nogil:
     cdef Py_ssize_t n = box.last_scan - box.first_scan + 1, i, size = 0, n_points = 0, n_switches = 0
-    cdef double steps = 0
+    cdef double steps = 0, highest = 0
     if n < LEAST_SCANS:
         return Side(NAN, NAN, NAN)
     cdef Point* point = _next(&box)
@@ -134,6 +134,7 @@ cdef Side _side(Cursor box, double tail, double* signal, uint8_t* is_held) noexc
         return Side(NAN, NAN, NAN)
     for i in range(size):
         n_points += signal[i] > 0
+        highest = max(highest, signal[i])
     for i in range(size - 1):
         steps += fabs(signal[i + 1] - signal[i])
         n_switches += (signal[i + 1] > 0) != (signal[i] > 0)
@@ -143,7 +144,7 @@ cdef Side _side(Cursor box, double tail, double* signal, uint8_t* is_held) noexc
     side.jitter = steps / (size - 1) / MEAN_STEP
     if side.swing > 0 and n_switches >= FLICKERING:
         # Flicker with a heavy tail makes peaks that its usual swings do not foretell.
-        side.swing = max(side.swing, (_quantile(signal, size, n_points, 1) - side.level) / HIGHEST_Z)
+        side.swing = max(side.swing, (highest - side.level) / HIGHEST_Z)
     elif side.level == 0 and n_switches <= 2:  # One stretch of signal is as likely a faint peak.
         side.swing /= 2
     return side

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from msalign._arrays import Floats
 from msalign.data import Run
 from msalign.ions.maps import nominal_edges, scan_spectra
 from msalign.ions.tolerance import sample_scans
@@ -31,21 +30,14 @@ def cycle_length(run: Run) -> int:
         distances.append(squares[first] + squares[first + lags] - 2 * products[first, first + lags])
     # Capped, so that one spike cannot decide.
     unlike = np.clip(np.hstack(distances), 0, np.quantile(distances, 0.97))
-    for length in range(2, longest + 1):
-        before, here, _ = unlike[length - 1 : length + 2].mean(axis=1)
-        dip, standard_error = _dip(unlike, length)
-        is_clear = dip > max(_LEAST_DIP * here, _LEAST_SES * standard_error)
-        recurs = 2 * length > longest or _dip(unlike, 2 * length)[0] > 0
-        if is_clear and recurs and here < _MOST_RISE * before:
+    # Without cycles, scans only grow less alike with the lag. With them, that dips.
+    dips = (unlike[:-2] + unlike[2:]) / 2 - unlike[1:-1]
+    dip, standard_error = dips.mean(axis=1), dips.std(axis=1) / np.sqrt(dips.shape[1])
+    means = unlike.mean(axis=1)
+    is_clear = dip > np.maximum(_LEAST_DIP * means[1:-1], _LEAST_SES * standard_error)
+    is_clear &= means[1:-1] < _MOST_RISE * means[:-2]
+    for length in range(2, longest + 1):  # Entry k of those arrays is about lag k + 1.
+        recurs = 2 * length > longest or dip[2 * length - 1] > 0
+        if is_clear[length - 1] and recurs:
             return length
     return 1
-
-
-def _dip(unlike: Floats, lag: int) -> tuple[float, float]:
-    """How much more alike scans are at this lag than at those beside it, and the standard error.
-
-    Without cycles they only grow less alike with the lag.
-    """
-    before, here, after = unlike[lag - 1 : lag + 2]
-    dips = (before + after) / 2 - here
-    return float(dips.mean()), float(dips.std() / np.sqrt(len(dips)))
