@@ -21,7 +21,7 @@ class Features(Analysis):
     Attributes
     ----------
     table
-        Peak areas, not logged. NaN where there was no signal.
+        Peak areas, not logged. NaN where nothing could be measured.
     filled
         True where a value was integrated from the raw signal because no peak was detected.
     scan_gaps

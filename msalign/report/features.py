@@ -18,9 +18,10 @@ def summary(result: Features) -> Section:
     lead = f"{counted(len(table), 'feature')} in {counted(len(table.samples), 'run')}."
     values = (
         f"{1 - missing - filled:.1%} of the values are detected peaks, {filled:.1%} were filled "
-        f"from the raw signal, and {missing:.1%} have no signal."
+        f"from the raw signal, and {missing:.1%} are empty."
     )
-    blocks: list[Block] = [Text(lead, "lead"), Text(values)]
+    blocks: list[Block] = [Text(lead, "lead")]
+    blocks += [] if _is_one_run(result) else [Text(values)]
     if n_noise := result.measured.get("peaks_left_out_as_noise"):
         noise = (
             f"{n_noise:,} of {runs['peaks'].sum():,} peaks were left out as noise or background. "
@@ -33,13 +34,19 @@ def summary(result: Features) -> Section:
     for name, usual in (("scale", 1), ("scan_gaps", 0)):
         if name in runs and (runs[name] == usual).all():
             del headings[name]
-    return Section("Feature report", [*blocks, Table(runs, headings)])
+    blocks += [] if _is_one_run(result) else [Table(runs, headings)]
+    return Section("Feature report", blocks)
+
+
+def _is_one_run(result: Features) -> bool:
+    """Whether there was nothing to compare it with, not even a saved table."""
+    return len(result.runs) == 1 and result.clusters is not None
 
 
 def _cautions(result: Features) -> Iterator[Text]:
     runs = result.runs
-    is_compared = len(runs) > 1 or result.clusters is None
-    if is_compared and len(unsure := runs.loc[runs["verdict"] != "good", "run"]):
+    unsure = runs.loc[runs["verdict"] != "good", "run"]
+    if len(unsure) and not _is_one_run(result):
         warning = f"The alignment of {listing(unsure)} is not good, so peaks may be mismatched."
         yield Text(warning, "warning")
     if result.clusters is None and result.reference.features["area"].isna().all():
@@ -62,14 +69,15 @@ def _cautions(result: Features) -> Iterator[Text]:
 def details(result: Features) -> Iterator[Section]:
     where = Picture("The strongest features.", [partial(plots.feature_map, result)], 3.8)
     caption = "A run with many filled or missing values differs from the rest, or is badly aligned."
-    yield Section("Features", [where, Picture(caption, [partial(plots.run_completeness, result)])])
+    completeness = Picture(caption, [partial(plots.run_completeness, result)])
+    yield Section("Features", [where] if _is_one_run(result) else [where, completeness])
     caption = (
         "Quality runs from 0 to 1. It grows with the signal-to-noise ratio, and with the number of "
         "runs that confirm a peak. feature_details.csv has both for each feature."
     )
     if "quality" in result.details:
         yield Section("Quality", [Picture(caption, [partial(plots.feature_quality, result)])])
-    if len(result.runs) == 1 and result.clusters is not None:
+    if _is_one_run(result):
         return
     if result.clusters is not None:
         caption = (
