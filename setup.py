@@ -15,6 +15,8 @@ CHECKED = os.environ.get("MSALIGN_BOUNDSCHECK") == "1"
 UNIX_FLAGS = ["-O3", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math", "-g0"]
 FLAGS = ["/O2"] if sys.platform == "win32" else UNIX_FLAGS
 
+JOBS = min(os.cpu_count() or 1, 4)
+
 kernels = [
     Extension(f"msalign._kernels.{source.stem}", [source.as_posix()], extra_compile_args=FLAGS)
     for source in sorted(Path("msalign/_kernels").glob("*.pyx"))
@@ -27,9 +29,10 @@ setup(
     ],
     package_dir={"msalign.widgets": "widgets", "msalign.notebooks": "notebooks"},
     package_data={"": ["py.typed", "*.pyi", "templates/*", "*.css", "*.ipynb"]},
-    options={"build_ext": {"parallel": min(os.cpu_count() or 1, 4)}},
+    options={"build_ext": {"parallel": JOBS}},
     ext_modules=cythonize(
         kernels,
+        nthreads=JOBS if sys.platform == "linux" else 0,  # Elsewhere, workers rerun this file.
         build_dir="build/checked" if CHECKED else "build/cython",
         compiler_directives={
             "language_level": 3,

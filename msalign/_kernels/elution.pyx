@@ -156,6 +156,7 @@ cdef void _smooth(
     Trace* trace, const double* weights, Py_ssize_t stride, Py_ssize_t half
 ) noexcept nogil:
     cdef double sums[LANES]
+    cdef const double* earlier = trace.raw - half
     cdef Py_ssize_t block, first, q, lane
     for block in range((trace.n + LANES - 1) // LANES):
         first = block * LANES
@@ -163,7 +164,7 @@ cdef void _smooth(
             sums[lane] = 0
         for q in range(2 * half + 1):
             for lane in range(LANES):
-                sums[lane] += weights[q * stride + first + lane] * trace.raw[first + lane + q - half]
+                sums[lane] += weights[q * stride + first + lane] * earlier[q + first + lane]
         for lane in range(LANES):
             trace.smooth[first + lane] = sums[lane]
 

@@ -255,7 +255,8 @@ cdef bint _fit_two(
             determinant = aa * bb - ab * ab
             if determinant <= 0 or fabs(a.rt - b.rt) < LEAST_APART * width:
                 continue
-            a.height, b.height = (ay * bb - by * ab) / determinant, (by * aa - ay * ab) / determinant
+            a.height = (ay * bb - by * ab) / determinant
+            b.height = (by * aa - ay * ab) / determinant
             misfit = yy - a.height * ay - b.height * by
             if a.height > 0 and b.height > 0 and misfit < best:
                 best, own[0], theirs[0] = misfit, a, b

@@ -80,7 +80,8 @@ def cut(
 
             end = _end_if_other_level(&c, begin, level)
             if end >= 0:
-                if n_records and records[n_records - 1, 1] == begin and records[n_records - 1, 2] < 0:
+                k = n_records - 1
+                if k >= 0 and records[k, 1] == begin and records[k, 2] < 0:
                     n_records -= 1
                     begin = records[n_records, 0]
                 records[n_records, 0], records[n_records, 1] = begin, _past_spaces(&c, end)

@@ -1,4 +1,4 @@
-"""Index a run's points by m/z, mark those that peaks hold, and measure what is left around peaks."""
+"""Index a run's points by m/z, mark those that peaks hold, and measure what is left."""
 
 from libc.math cimport NAN, fabs
 from libc.stdint cimport uint8_t
@@ -84,7 +84,7 @@ def background(
     const int64_t[::1] first_scan,  # in
     const int64_t[::1] last_scan,  # in
     const int64_t[::1] flank,  # in: how many scans to look at on each side
-    const double[::1] tail,  # in: a held neighbour reaches on for as long as the signal is above this
+    const double[::1] tail,  # in: a held neighbour reaches on while the signal is above this
     double[:, ::1] level,  # out: the median before and after each peak; NaN if there is no telling
     double[:, ::1] swing,  # out: the SD about that, from how high the signal swings
     double[:, ::1] jitter,  # out: the SD from scan to scan, to which a smooth tail adds little
@@ -97,21 +97,22 @@ def background(
     cdef double[::1] signal = np.empty(n_scans)
     cdef uint8_t[::1] is_held = np.empty(n_scans, np.uint8)
     cdef Py_ssize_t k, side, first, last
+    cdef Cursor box
     cdef Side found
     with nogil:
         for k in range(level.shape[0]):
             for side in range(2):
                 first = last_scan[k] + 1 if side else max(first_scan[k] - flank[k], 0)
                 last = min(last_scan[k] + flank[k], n_scans - 1) if side else first_scan[k] - 1
-                found = _side(
-                    _box(view, low_mz[k], high_mz[k], first, last), tail[k], &signal[0], &is_held[0]
-                )
+                box = _box(view, low_mz[k], high_mz[k], first, last)
+                found = _side(box, tail[k], &signal[0], &is_held[0])
                 level[k, side], swing[k, side] = found.level, found.swing
                 jitter[k, side] = found.jitter
 
 
 cdef Side _side(Cursor box, double tail, double* signal, uint8_t* is_held) noexcept nogil:
-    cdef Py_ssize_t n = box.last_scan - box.first_scan + 1, i, size = 0, n_points = 0, n_switches = 0
+    cdef Py_ssize_t n = box.last_scan - box.first_scan + 1
+    cdef Py_ssize_t i, size = 0, n_points = 0, n_switches = 0
     cdef double steps = 0, highest = 0
     if n < LEAST_SCANS:
         return Side(NAN, NAN, NAN)

@@ -35,6 +35,9 @@ _SPLIT_SIGNAL = 0.1  # They hold this much of the signal; an Orbitrap's side lob
 _SPLIT_SHARE = 0.5  # Real neighbours do that for far fewer of the strong ions.
 _SPLIT_SDS = 3
 
+_Seeds = Sequence[tuple[Ints, Ints]]
+"""For each part of a run, the scans and the points from which ions are followed."""
+
 
 class _Steps(NamedTuple):
     """An ion's m/z, its move to the next scan, and the move that a decoy m/z would make."""
@@ -86,30 +89,40 @@ def estimate_tolerance(runs: Sequence[Run]) -> Tolerance:
         return Tolerance()
     if of_all is not None and _often_hop(of_all) and not _often_hop(first):
         strong, first = strongest, of_all  # Rounding is the file's, whichever ions show it.
-    middle = float(np.median(first.mz))
-    usual_da, usual_ppm = np.median(first.move), 1e6 * np.median(first.move / first.mz)
-    on_grid = _is_on_grid(first)
-    if usual_da <= _COARSE_MOVE_DA and not _often_hop(first):
-        steps = _followed(runs, strong, _FOLLOWED_SCANS, Tolerance(_WIDEST_PPM), _FOLLOWED_IONS)
-        # A digitiser's steps are even in flight time, so they grow with the root of m/z.
-        one_ppm = 1e-6 * (np.sqrt(steps.mz * middle) if on_grid else steps.mz)
-        margin = _GRID_MARGIN if on_grid else 1.0
-        least_ppm = max(_MEDIAN_MOVES * float(usual_ppm), LEAST_PPM)
-        ppm = margin * _widened(steps, one_ppm, least_ppm / margin, _WIDEST_PPM)
-        if ppm < _WIDEST_PPM:
-            widened_on_grid = on_grid and ppm > 1.01 * least_ppm
-            return Tolerance(ppm, 1e-6 * ppm * middle) if widened_on_grid else Tolerance(ppm)
+    is_fine = np.median(first.move) <= _COARSE_MOVE_DA and not _often_hop(first)
+    fine = _fine_tolerance(runs, strong, first) if is_fine else None
+    return fine or _coarse_tolerance(runs, strong, first)
 
-    if on_grid:  # Most moves are zero, so the median says nothing.
+
+def _fine_tolerance(runs: Sequence[Run], strong: _Seeds, first: _Steps) -> Tolerance | None:
+    """In ppm; None if the flanks show that resolution is low after all."""
+    steps = _followed(runs, strong, _FOLLOWED_SCANS, Tolerance(_WIDEST_PPM), _FOLLOWED_IONS)
+    least_ppm = max(_MEDIAN_MOVES * 1e6 * float(np.median(first.move / first.mz)), LEAST_PPM)
+    if not _is_on_grid(first):
+        ppm = _widened(steps, 1e-6 * steps.mz, least_ppm, _WIDEST_PPM)
+        return Tolerance(ppm) if ppm < _WIDEST_PPM else None
+
+    # A digitiser's steps are even in flight time, so they grow with the root of m/z. A tolerance
+    # in Da covers them under the middle m/z, and one in ppm above it.
+    middle, least_step_ppm = float(np.median(first.mz)), least_ppm / _GRID_MARGIN
+    step_ppm = _widened(steps, 1e-6 * np.sqrt(steps.mz * middle), least_step_ppm, _WIDEST_PPM)
+    if step_ppm == least_step_ppm:
+        return Tolerance(least_ppm)
+    ppm = _GRID_MARGIN * step_ppm
+    return Tolerance(ppm, 1e-6 * ppm * middle) if ppm < _WIDEST_PPM else None
+
+
+def _coarse_tolerance(runs: Sequence[Run], strong: _Seeds, first: _Steps) -> Tolerance:
+    if _is_on_grid(first):  # Most moves are zero, so the median says nothing.
         hops = first.move[first.move > 1e-6 * _WIDEST_PPM * first.mz]
-        step_da = np.quantile(hops, 0.25) if len(hops) else 0.0
-        da = _ROUNDING_STEPS * max(np.quantile(first.move, 0.95), step_da)
+        step_da = float(np.quantile(hops, 0.25)) if len(hops) else 0.0
+        da = _ROUNDING_STEPS * max(float(np.quantile(first.move, 0.95)), step_da)
     else:
-        da = _MEDIAN_MOVES * usual_da
+        da = _MEDIAN_MOVES * float(np.median(first.move))
     if da < _MOST_DA / 2:
         steps = _followed(runs, strong, _FOLLOWED_SCANS, Tolerance(da=_MOST_DA), _FOLLOWED_IONS)
         da = _widened(steps, np.ones(len(steps.mz)), max(da, _COARSE_MOVE_DA), _MOST_DA)
-    return Tolerance(da=min(float(da), _MOST_DA))
+    return Tolerance(da=min(da, _MOST_DA))
 
 
 def _is_on_grid(steps: _Steps) -> bool:
@@ -159,7 +172,7 @@ def _eluting_points(run: Run, n_scans: int) -> tuple[Ints, Ints]:
     return scans[elutes], points[elutes]
 
 
-def _first_steps(runs: Sequence[Run], strong: Sequence[tuple[Ints, Ints]]) -> _Steps | None:
+def _first_steps(runs: Sequence[Run], strong: _Seeds) -> _Steps | None:
     """The moves of the strong points to the scans beside them, if those are moves of ions."""
     n_points = sum(len(points) for _, points in strong)
     for share in (0.4, 0.1, 0.03):
@@ -174,7 +187,7 @@ def _first_steps(runs: Sequence[Run], strong: Sequence[tuple[Ints, Ints]]) -> _S
 
 def _followed(
     runs: Sequence[Run],
-    strong: Sequence[tuple[Ints, Ints]],
+    strong: _Seeds,
     n_scans: int,
     reach: Tolerance,
     n_ions: int,

@@ -75,6 +75,7 @@ def test_bivariate_coverage_when_missing_at_random(share, interval):
 
 
 @pytest.mark.parametrize("share", [0.1, 0.2, 0.3])
+@pytest.mark.long
 def test_multivariate_coverage_when_missing_at_random(share):
     rng, fits, naive = np.random.default_rng(1), [], []
     for y in rng.multivariate_normal(np.zeros(5), 0.5 + 0.5 * np.eye(5), (800, 40)):

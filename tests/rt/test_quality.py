@@ -37,6 +37,7 @@ def simulated_verdicts(seed):
     )
 
 
+@pytest.mark.long
 def test_verdicts_over_200_pairs_of_each_kind():
     aligned, off = zip(*map(simulated_verdicts, range(200)), strict=True)
     print(pd.Series(aligned).value_counts(), pd.Series(off).value_counts())
