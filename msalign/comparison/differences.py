@@ -6,7 +6,7 @@ from scipy.special import stdtr, stdtrit
 
 from msalign._arrays import Floats
 from msalign.comparison.gaps import GapEvidence
-from msalign.comparison.moderation import Moderated
+from msalign.fdr.moderation import Moderated
 from msalign.fdr.qvalues import q_values
 
 TESTED, UNTESTED, CONSTANT = "ok", "too few values", "constant"

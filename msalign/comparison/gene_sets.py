@@ -3,8 +3,8 @@
 import pandas as pd
 
 from msalign._checks import listing
-from msalign.comparison.results import CALL_FDR
 from msalign.errors import InputError
+from msalign.fdr.qvalues import CALL_FDR
 from msalign.integration.enrichment import enrich, known_symbols
 from msalign.io.gene_sets import GeneSets
 

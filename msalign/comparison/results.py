@@ -9,8 +9,6 @@ import pandas as pd
 from msalign.data import FeatureTable
 from msalign.data.result import Analysis
 
-CALL_FDR = 0.05
-
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Comparison(Analysis):

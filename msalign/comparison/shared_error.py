@@ -11,12 +11,9 @@ import numpy as np
 from scipy.special import ndtri, stdtr
 
 from msalign._arrays import Floats, evenly_spaced
+from msalign.fdr.middle import middle_width, widest_by_chance
 
 _LEAST_FEATURES, _MOST_FEATURES = 30, 5000
-_MIDDLE_SDS = 1.5  # The weights are a bell of this width.
-_WIDTH_SD = 1.1  # Of the measured width, times the root of the number of features.
-_ALLOWED_SDS = 4.0  # Features vary together, and mild changes widen it too.
-_ALLOWED_EXCESS = 0.1
 _HALVINGS = 14
 
 
@@ -30,11 +27,11 @@ def shared_variance(estimates: Floats, variances: Floats, degrees: Floats) -> fl
         return 0.0
     rows = rows[evenly_spaced(len(rows), _MOST_FEATURES)]
     sizes, variances, degrees = np.abs(estimates[rows]), variances[rows], degrees[rows]
-    allowed = 1 + max(_ALLOWED_SDS * _WIDTH_SD / np.sqrt(len(rows)), _ALLOWED_EXCESS)
+    allowed = widest_by_chance(len(rows))
 
     def is_too_wide(added: float) -> bool:
         tails = stdtr(degrees, -sizes / np.sqrt(variances + added))
-        return _middle_width(ndtri(np.maximum(tails, np.finfo(float).tiny))) > allowed
+        return middle_width(ndtri(np.maximum(tails, np.finfo(float).tiny))) > allowed
 
     if not is_too_wide(0):
         return 0.0
@@ -45,11 +42,3 @@ def shared_variance(estimates: Floats, variances: Floats, degrees: Floats) -> fl
         middle = (low + high) / 2
         low, high = (middle, high) if is_too_wide(middle) else (low, middle)
     return high
-
-
-def _middle_width(z: Floats) -> float:
-    """The SD of the normal that, under the same weights, would have this variance."""
-    weights = np.exp(-0.5 * (z / _MIDDLE_SDS) ** 2)
-    variance = float(weights @ z**2 / max(weights.sum(), np.finfo(float).tiny))
-    precision = 1 / max(variance, float(np.finfo(float).eps)) - 1 / _MIDDLE_SDS**2
-    return float(precision**-0.5) if precision > 0 else np.inf

@@ -1,9 +1,7 @@
 """From the columns that a user names to a model and its contrasts."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import combinations
 
 import numpy as np
 import pandas as pd
@@ -12,20 +10,13 @@ from msalign._arrays import Bools, Floats, Ints
 from msalign._checks import check_choice, listing
 from msalign.data import SampleSheet
 from msalign.errors import InputError
+from msalign.io.groups import contrast_pairs, groups_in_order, guessed_control
 from msalign.io.sheet_numbers import holds_numbers
-from msalign.io.tables.numerals import is_number
 from msalign.io.tools.headers import fold
-from msalign.variance.design import Design, baselines_first, build_design, effects_if
+from msalign.variance.design import Design, build_design, effects_if
 from msalign.variance.formula import parse, quoted
 
-ALL_PAIRS = "all"
-
 _USUAL_GROUP_COLUMNS = "group", "condition"
-_CONTROL_WORDS = {
-    "control", "controls", "ctrl", "ctl", "wt", "healthy", "untreated", "vehicle", "placebo",
-    "mock", "sham", "dmso", "baseline", "before", "pre",
-}  # fmt: skip
-_VERSUS = " vs ", " vs. ", " - ", "/", "-"
 _MOST_INFLATION = 2.0  # Of a contrast's variance, by batches that follow the groups.
 
 
@@ -117,9 +108,9 @@ def build_study(
     covariates: Sequence[str] = (),
     model: str | None = None,
 ) -> Study:
-    groups = _groups_in_order(sheet.factors[column], control)
+    groups = groups_in_order(sheet.factors[column], control)
     group_of_sample = pd.Index(groups).get_indexer(pd.Index(sheet.factors[column])).astype(np.int64)
-    pairs = _pairs(groups, contrasts)
+    pairs = contrast_pairs(groups, contrasts)
     if len(groups) == len(sheet) and model is None:
         raise InputError(
             f"Every group of {column!r} has one sample, which leaves nothing to measure variation "
@@ -162,80 +153,12 @@ def build_study(
         batch_of_sample=batch_of_sample,
         sentence=_sentence(design, column, group_of_sample, adjusted_for),
         warnings=warnings,
-        notes=[] if control is not None or contrasts else [_guessed_control(groups[0])],
+        notes=[] if control is not None or contrasts else [guessed_control(groups[0])],
     )
 
 
 def _holds_labels(column: pd.Series) -> bool:
     return column.nunique() == 2 or not holds_numbers(column.tolist())
-
-
-def _groups_in_order(column: pd.Series, control: str | None) -> list[str]:
-    """The control is the one given, else one with a name like it, else the lowest or first."""
-    groups = sorted(set(column), key=_natural_order)
-    if len(groups) < 2:
-        found = listing(groups) or "none"
-        raise InputError(f"There must be two or more groups, and {column.name!r} has {found}.")
-    if all(map(is_number, groups)):
-        groups.sort(key=lambda name: pd.to_numeric(name.replace(",", "."), errors="coerce"))
-    if control is not None:
-        first = _group_named(groups, str(control)) or control
-        check_choice(first, groups, "control")
-    else:
-        first = max(groups, key=_likeness_to_control)
-    return sorted(groups, key=lambda name: name != first)
-
-
-def _guessed_control(name: str) -> str:
-    reason = "by its name" if any(_likeness_to_control(name)) else "as the first in order"
-    return f"{name!r} was taken as the control, {reason}. --control chooses another."
-
-
-def _natural_order(name: str) -> tuple[list[str | int], str]:
-    """T2 comes before T10."""
-    parts = re.split(r"(\d+)", name)
-    return [int(part) if k % 2 else part for k, part in enumerate(parts)], name
-
-
-def _likeness_to_control(name: str) -> tuple[bool, int]:
-    """Whether the whole name is a control's, and how many of its words are, as in WT_ctrl."""
-    words = re.findall("[a-z]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", name).casefold())
-    is_baseline = not baselines_first(name)[0]
-    return is_baseline, sum(word in _CONTROL_WORDS for word in words)
-
-
-def _group_named(groups: list[str], name: str) -> str | None:
-    """In any case; and 0 names 0.0, as pandas writes a column of numbers with an empty cell."""
-    spellings = name.strip().casefold(), f"{name.strip()}.0"
-    alike = [group for group in groups if group.casefold() in spellings]
-    return name.strip() if name.strip() in groups else alike[0] if len(alike) == 1 else None
-
-
-def _pairs(groups: list[str], contrasts: Sequence[str]) -> list[tuple[int, int]]:
-    if not contrasts:
-        return [(group, 0) for group in range(1, len(groups))]
-    pairs = []
-    for text in contrasts:
-        if text.casefold() == ALL_PAIRS:
-            pairs += [(one, other) for other, one in combinations(range(len(groups)), 2)]
-        else:
-            pairs.append(_pair(groups, text))
-    return list(dict.fromkeys(pairs))
-
-
-def _pair(groups: list[str], text: str) -> tuple[int, int]:
-    """A group's name may hold the word between the two, so every split is tried."""
-    for word in _VERSUS:
-        for split in re.finditer(re.escape(word), text, re.IGNORECASE):
-            one, other = (
-                _group_named(groups, side) for side in (text[: split.start()], text[split.end() :])
-            )
-            if one and other and one != other:
-                return groups.index(one), groups.index(other)
-    raise InputError(
-        f"The contrast {text!r} does not name two of the groups, which are {listing(groups)}. "
-        f"Write it as '{groups[1]} vs {groups[0]}', or give {ALL_PAIRS!r}."
-    )
 
 
 def _model(

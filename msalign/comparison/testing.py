@@ -10,13 +10,13 @@ from msalign.comparison.checks import odd_p_values
 from msalign.comparison.differences import CONSTANT, contrast_table
 from msalign.comparison.fitting import estimate
 from msalign.comparison.gaps import Gaps
-from msalign.comparison.moderation import moderate
-from msalign.comparison.results import CALL_FDR
 from msalign.comparison.shared_error import shared_variance
 from msalign.comparison.study import Study
 from msalign.data import FeatureTable
 from msalign.errors import InputError
 from msalign.execution.threads import Progress
+from msalign.fdr.moderation import moderate
+from msalign.fdr.qvalues import CALL_FDR
 from msalign.variance.levels import centring_variance
 
 

@@ -12,6 +12,7 @@ For p-values f0 is uniform, and f is fitted as a mixture of that and a Beta dens
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -40,6 +41,9 @@ _REGION_FACTOR, _REGION_POWER = 4.3, -0.112966
 _RATIO_GRID = np.sinh(np.linspace(-5, 5, 4001))
 _NEAR_CENTRE = slice(1700, 2301)  # The grid's points within 0.82 SDs, where the peak is sought.
 _LEAST_LOG_RATIO = -700  # Its exponential is still above zero.
+
+# A fitted null beyond these is suspect. Correlated tests seldom move one so far.
+_MOST_NULL_SHIFT, _MOST_NULL_SPREAD, _LEAST_NULL_SHARE = 1.0, 2.0, 0.5
 
 _MOST_CURVATURE_CUTOFF = 0.5
 _CURVATURE_STEPS = 8  # The bend is measured over an eighth of the rates up to that limit.
@@ -143,6 +147,25 @@ class LocalFdr(Result):
         low, high = self.null.quantile(special.ndtr([-1, 1]))
         return float((high - low) / 2)
 
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """A sentence, if the null seems to have been fitted to values that are not null."""
+        if self.null is None or (self.centre, self.null.name) == (0, "normal"):  # Theoretical.
+            return ()
+        if abs(self.centre) > min(_MOST_NULL_SHIFT, self.spread):
+            sign = f"it lies at z = {self.centre:.2g}, far from zero"
+        elif self.spread > _MOST_NULL_SPREAD:
+            sign = f"it is {self.spread:.2g} times as wide as a null should be"
+        elif self.p0 < _LEAST_NULL_SHARE:
+            sign = f"it holds only {100 * self.p0:.0f} % of the values"
+        else:
+            return ()
+        return (
+            "The empirical null assumes an unchanged majority, and there seems to be none: "
+            f"{sign}. If most values truly differ, as in a pull-down, it describes those, and the "
+            "wrong ones are called. Use the theoretical null then.",
+        )
+
     def __call__(self, values: ArrayLike) -> Floats:
         """Apply the fitted model to other values.
 
@@ -214,7 +237,8 @@ def local_fdr(
 ) -> LocalFdr:
     """Each test's probability of being null, given its z or p-value. NaN stays NaN.
 
-    Most tests must be null, since the null is fitted to the central values.
+    Most tests must be null, since the null is fitted to the central values. Where that seems
+    untrue, it warns.
 
     Parameters
     ----------
@@ -252,6 +276,14 @@ def local_fdr(
     >>> round(fit.p0, 1), int(fit.calls()[450:].sum())
     (0.9, 49)
     """
+    fit = fit_two_groups(values, kind, null, density)
+    for warning in fit.warnings:
+        warnings.warn(warning, stacklevel=2)
+    return fit
+
+
+def fit_two_groups(values: ArrayLike, kind: str | None, null: str, density: str) -> LocalFdr:
+    """`local_fdr`, for a caller that reports the fit's warnings itself."""
     check_choice(null, (*NULLS, "theoretical", "auto"), "null")
     check_choice(density, (*DENSITIES, "auto"), "density")
     given = frozen(values, "f8", "values")

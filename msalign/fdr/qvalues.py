@@ -13,6 +13,9 @@ from msalign.errors import InputError
 
 Method = Literal["bh", "storey", "smoother"]
 
+CALL_FDR = 0.05
+"""Summaries count the calls at this false discovery rate."""
+
 _LEAST_TESTS = 20  # With fewer, the share of nulls is taken as 1.
 _STOREY_CUT = 0.5  # p-values above it are counted as null.
 _SMOOTHER_CUTS = np.arange(1, 20) / 20  # These and the spline's df are R's qvalue's defaults.

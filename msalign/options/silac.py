@@ -13,6 +13,7 @@ from msalign.options.kinds import (
     Name,
     OneOf,
     Positive,
+    Share,
     Switch,
 )
 
@@ -25,7 +26,14 @@ _COVARIATE_MODEL = Mode(
     lambda options: options.method == "model-bootstrap", "unless the method is model-bootstrap"
 )
 _BOOTSTRAP = Mode(lambda options: "bootstrap" in options.method, "unless the method is a bootstrap")
-_SAMPLER = Mode(lambda options: options.combine == "hierarchical", "when replicates are pooled")
+_SAMPLER = Mode(lambda options: options.combine == "gibbs", "unless combine is gibbs")
+_JOINT_MODEL = Mode(
+    lambda options: options.combine == "hierarchical", "unless combine is hierarchical"
+)
+_AGAINST_CONTROL = Mode(lambda options: not options.contrasts, "with contrasts of your own")
+_NOT_A_TEST = Mode(
+    lambda options: options.check != "incorporation", "in a check of the incorporation"
+)
 
 _METHODS = {
     "robust": "Robust (recommended)",
@@ -72,9 +80,47 @@ SILAC = Command(
             positional=True,
             label="Tables",
             help="Peptide tables from MaxQuant, Proteome Discoverer, FragPipe, DIA-NN and "
-            "others, or with the columns protein, peptide, and light and heavy or ratio. With a "
-            "list of peptides, raw runs.",
+            "others, or with the columns protein, peptide, and light and heavy or ratio. Or "
+            "tables of proteins with replicates. With a list of peptides, raw runs.",
             details="Also DataFrames, or `Run` objects.",
+        ),
+        Option(
+            "samples",
+            File(),
+            is_data=True,
+            unset="the table's column 'condition', if it has one",
+            needs=(_JOINT_MODEL,),
+            label="Sample sheet",
+            help="A sheet with a row for each experiment, and the columns experiment, light, heavy "
+            "and perhaps medium, which name each channel's condition.",
+            details="docs/silac-designs.md has its other forms.",
+        ),
+        Option(
+            "control",
+            Name("CONDITION"),
+            unset="one named like a control, or else the first",
+            needs=(_AGAINST_CONTROL, _JOINT_MODEL),
+            label="Which condition is the control?",
+            help="The condition that each of the others is compared with.",
+        ),
+        Option(
+            "contrasts",
+            ListOf(Name("'B vs A'")),
+            default=(),
+            unset="each against the control",
+            flag="--contrast",
+            needs=(_JOINT_MODEL,),
+            label="Contrasts",
+            help="Two conditions to compare, as 'treated vs control'; or 'all' for every pair.",
+        ),
+        Option(
+            "standard",
+            Name(),
+            unset="told from the names or the data",
+            needs=(_JOINT_MODEL,),
+            label="Spike-in standard",
+            help="The condition that is one and the same material in every mix. Where each "
+            "experiment has just one condition, the standard's channel: L, M or H.",
         ),
         Option(
             "method",
@@ -92,8 +138,8 @@ SILAC = Command(
             "center",
             Switch(if_none=True),
             default=True,
-            label="Centre on the median ratio",
-            help="Subtract each replicate's median ratio. Turn it off if most proteins change.",
+            label="Centre on the unchanged proteins",
+            help="Put the unchanged majority of the proteins at zero. Turn it off if most change.",
         ),
         Option(
             "missing",
@@ -111,11 +157,19 @@ SILAC = Command(
         ),
         Option(
             "combine",
-            OneOf({"hierarchical": "Allow for their variation", "pool": "Pool their peptides"}),
+            OneOf(
+                {
+                    "hierarchical": "Allow for what they share (recommended)",
+                    "gibbs": "Take them as independent",
+                    "pool": "Pool their peptides",
+                },
+                explained="hierarchical allows for their variation, and for the peptides' errors "
+                "that recur in them; gibbs is the sampler of Wijayawardana (2011), which takes "
+                "them as independent; pool takes them as one sample.",
+            ),
             default="hierarchical",
             label="Replicates",
-            help="Estimate the replicates one by one and then combine them, or pool their "
-            "peptides as if from one sample.",
+            help="How replicates are combined.",
         ),
         Option(
             "channels",
@@ -148,7 +202,8 @@ SILAC = Command(
             needs=(_TABLES,),
             label="Columns that are not recognised",
             help="The column that holds a role: protein, peptide, light, medium, heavy, ratio, "
-            "log2_ratio, replicate, fraction, scan, time, decoy, contaminant, gene or description.",
+            "log2_ratio, replicate, condition, fraction, scan, time, decoy, contaminant, gene or "
+            "description.",
         ),
         Option(
             "shared",
@@ -167,6 +222,36 @@ SILAC = Command(
             default=False,
             label="Keep contaminants",
             help="Also quantify the proteins that the table marks as contaminants.",
+        ),
+        Option(
+            "modified",
+            OneOf(
+                {"apart": "Quantify them as sites", "keep": "Count them for their protein"},
+                explained="apart quantifies them as sites; keep counts them for their protein.",
+            ),
+            default="apart",
+            label="Modified peptides",
+            help="What to do with peptides that have more than the usual artefacts.",
+        ),
+        Option(
+            "incorporation",
+            Share(zero=False),
+            unset="complete",
+            needs=(_NOT_A_TEST,),
+            label="Known incorporation",
+            help="The share of labelled residues in the labelled cells, such as 0.96. The ratios "
+            "are corrected for it.",
+        ),
+        Option(
+            "check",
+            OneOf(
+                {"one-to-one": "A 1:1 mix of equal cells", "incorporation": "Labelled cells alone"},
+                explained="one-to-one gives the error rates in a mix of equal cells, where only "
+                "contaminants differ; incorporation measures that in labelled cells alone.",
+            ),
+            unset="an experiment",
+            label="The data are a check",
+            help="Say that the data are a control, and report what it shows.",
         ),
         Option(
             "covariates",

@@ -178,19 +178,31 @@ class PeptideRows:
         """Decoys, contaminants, and whatever else the tool marks, by reason."""
         return self.columns.source.marked(self.table, self.columns.marks)
 
+    def contaminants(self, protein: pd.Series) -> set[str]:
+        """The proteins of which most rows are marked as contaminants."""
+        is_marked = self.flagged().get(CONTAMINANT, np.zeros(len(self), bool))
+        marked = protein[is_marked].value_counts()
+        return set(marked.index[2 * marked > protein.value_counts()[marked.index].clip(lower=1)])
+
     def is_empty(self, role: str) -> Bools:
         return cells_with("^$", self.text(role))
 
     @cached_property
-    def forms(self) -> Forms:
+    def written_forms(self) -> tuple[Ints, pd.Index, pd.Index]:
+        """Each row's number among the distinct forms; their sequences; and their modifications."""
         sequences, modifications = self._sequences().cat, self.text("modifications").cat
         n_modifications = len(modifications.categories)
         pairs = (
             sequences.codes.to_numpy(np.int64) * n_modifications + modifications.codes.to_numpy()
         )
         of_row, distinct = pd.factorize(pairs)
-        texts = sequences.categories[distinct // n_modifications].tolist()
-        beside = modifications.categories[distinct % n_modifications].tolist()
+        texts = sequences.categories[distinct // n_modifications].astype(str)
+        return of_row, texts, modifications.categories[distinct % n_modifications].astype(str)
+
+    @cached_property
+    def forms(self) -> Forms:
+        of_row, sequences, modifications = self.written_forms
+        texts, beside = sequences.tolist(), modifications.tolist()
         parsed: list[Peptidoform | UnknownSequence] = []
         for part in chunks(len(texts), _SEQUENCES_AT_ONCE):
             parsed += map(self.parse, texts[part], beside[part])

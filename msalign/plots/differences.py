@@ -11,8 +11,9 @@ from matplotlib.axes import Axes
 from msalign._arrays import evenly_spaced
 from msalign._checks import check_choice
 from msalign._help import shared_parameters
-from msalign.comparison.results import CALL_FDR, Comparison
+from msalign.comparison.results import Comparison
 from msalign.errors import InputError
+from msalign.fdr.qvalues import CALL_FDR
 from msalign.plots.feature_labels import feature_labels
 from msalign.plots.samples import LETTERS_ACROSS, draw_group_bands, samples_by_group
 from msalign.plots.style import (

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -11,12 +13,12 @@ from msalign._help import shared_parameters
 from msalign.missing import mcar
 from msalign.plots.overlay import overlay
 from msalign.plots.pair_grid import pair_grid
+from msalign.plots.silac import channel_names, ratio_label
 from msalign.plots.style import (
     BLUE,
     FAINT,
     GREY,
     ORANGE,
-    RATIO_LABEL,
     explain_empty,
     safe_label,
     styled_axes,
@@ -60,7 +62,10 @@ def missing_patterns(values: Proteins | pd.DataFrame, *, ax: Axes | None = None)
     >>> [label.get_text() for label in ax.get_yticklabels()]  # Both, light only, heavy only.
     ['3', '2', '1']
     """
-    table = values if isinstance(values, pd.DataFrame) else channel_table(values.peptides)
+    table: pd.DataFrame = values
+    if isinstance(values, Proteins):
+        names = {name: channel_names(values, name) for name in values.replicates["replicate"]}
+        table = channel_table(values.peptides, names)
     counts = mcar.missing_patterns(table)[:_MOST_PATTERNS]
     ax = styled_axes(ax, "", "Rows")
     is_seen = counts.index.to_frame().to_numpy(float)
@@ -72,16 +77,24 @@ def missing_patterns(values: Proteins | pd.DataFrame, *, ax: Axes | None = None)
     return ax
 
 
-def channel_table(rows: pd.DataFrame) -> pd.DataFrame:
-    """A row for each peptide, and a column for each channel of each replicate."""
+def channel_table(rows: pd.DataFrame, names: Mapping[str, tuple[str, str]]) -> pd.DataFrame:
+    """A row for each peptide, and a column for each channel of each replicate.
+
+    `names` are those of each replicate's numerator and denominator.
+    """
     channels = ["light", "heavy"] if rows["light"].notna().any() else ["ratio"]
     strongest = rows.groupby(["protein", "peptide", "replicate"])[channels].max()
     wide = strongest.unstack().swaplevel(axis=1).sort_index(axis=1)
-    if rows["replicate"].nunique() > 1:
-        names = [f"{replicate} {channel}" for replicate, channel in wide.columns]
-    else:
-        names = [channel for _, channel in wide.columns]
-    return wide.set_axis(names, axis=1)
+    has_several = rows["replicate"].nunique() > 1
+    headings = [
+        f"{replicate * has_several} {_channel_name(channel, names[replicate])}".strip()
+        for replicate, channel in wide.columns
+    ]
+    return wide.set_axis(headings, axis=1)
+
+
+def _channel_name(column: str, names: tuple[str, str]) -> str:
+    return dict(zip(("heavy", "light"), names, strict=True)).get(column, column)
 
 
 @shared_parameters
@@ -121,7 +134,8 @@ def loss_curves(result: Proteins, *, ax: Axes | None = None) -> Axes:
     traces = {}
     for replicate, curves in result.losses.items():
         for channel, chance_of_loss in curves.items():
-            traces[f"{replicate} {channel}".strip()] = (x, chance_of_loss(x))
+            name = _channel_name(channel, channel_names(result, replicate))
+            traces[f"{replicate} {name}".strip()] = (x, chance_of_loss(x))
     return overlay(traces, ax)
 
 
@@ -160,6 +174,9 @@ def replicate_agreement(result: Proteins, *, ax: Axes | None = None) -> Axes:
         return explain_empty(ax, "No replicates were combined")
     measured = result.by_replicate[result.by_replicate["status"] == "ok"]
     ratios = thin_rows(measured.pivot(index="protein", columns="replicate", values="log2_ratio"))
+    if "conditions" in result.replicates:  # Those of the same conditions come together.
+        kinds = result.replicates.groupby("conditions", sort=False)["replicate"].agg(list)
+        ratios = ratios.filter(kinds.get(result.ratio.short) or kinds.sum())
     for x_name, y_name, cell in pair_grid(ax, list(ratios.columns[:_MOST_REPLICATES])):
         cell.plot(ratios[x_name], ratios[y_name], ".", color=BLUE, markersize=2, alpha=0.4)
         cell.axline((0, 0), slope=1, color=GREY, linewidth=0.8)
@@ -206,7 +223,9 @@ def lambda_sensitivity(result: Proteins, protein: str, *, ax: Axes | None = None
     ['0', '0.5', '1', '∞']
     """
     title = result.labels().get(protein, protein)
-    ax = styled_axes(ax, "λ (0: the seen channel decides; ∞: the lost one)", RATIO_LABEL, title)
+    ax = styled_axes(
+        ax, "λ (0: the seen channel decides; ∞: the lost one)", ratio_label(result), title
+    )
     table = result.sensitivity
     if table is None or protein not in set(table["protein"]):
         return explain_empty(ax, "This protein was not fitted by the bivariate model")

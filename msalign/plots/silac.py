@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from msalign._arrays import Floats
 from msalign._checks import check_choice
 from msalign._help import shared_parameters
+from msalign.errors import InputError
 from msalign.plots.pair_grid import pair_grid
 from msalign.plots.style import (
     BLUE,
@@ -16,19 +17,21 @@ from msalign.plots.style import (
     INK,
     ORANGE,
     PALE,
-    RATIO_LABEL,
     add_legend,
     explain_empty,
     safe_label,
     styled_axes,
 )
 from msalign.plots.thinning import stride, thin_rows
+from msalign.silac.input.peptides import MODIFIED
+from msalign.silac.naming import CHANNEL_WORDS, RatioName
 from msalign.silac.results import Proteins
 
 # A few huge values of -log10 p would flatten the rest. They are drawn at a ceiling, which is this
 # factor above this quantile of all, but never below the least ceiling.
 _CEILING_FACTOR, _CEILING_QUANTILE, _LEAST_CEILING = 1.5, 0.98, 10
 
+_LONGEST_RATIO_NAME = 50
 _MOST_PEPTIDE_DOTS = 6000
 _MOST_NAMED_PEPTIDES = 18
 _ERROR_BAND_QUANTILES = (0.025, 0.975)
@@ -36,11 +39,17 @@ _LEAST_RELATIVE_LIKELIHOOD = 0.002  # The tails of a likelihood are drawn down t
 _ELLIPSE_SHARES = (0.5, 0.9, 0.99)  # As in Wijayawardana (2011), figure 4.6.
 
 
+def ratio_label(result: Proteins | pd.DataFrame) -> str:
+    """For an axis. A bare table's columns say heavy and light."""
+    ratio = result.ratio if isinstance(result, Proteins) else RatioName()
+    return f"log2 {safe_label(ratio.long, _LONGEST_RATIO_NAME)}"
+
+
 @shared_parameters
 def volcano(result: Proteins, *, q_value: float = 0.05, ax: Axes | None = None) -> Axes:
     """Each protein's ratio against its p-value, with those that are called in colour.
 
-    Orange proteins are up in the heavy sample, and blue ones down. A large ratio from one weak
+    Orange proteins are up in the ratio's numerator, and blue ones down. A large ratio from one weak
     peptide can be less certain than a small one from many. The few smallest p-values are drawn at
     a common ceiling, so that they do not flatten the rest.
 
@@ -69,7 +78,7 @@ def volcano(result: Proteins, *, q_value: float = 0.05, ax: Axes | None = None) 
     >>> [text.get_text() for text in ax.get_legend().get_texts()]
     ['no call: 37', 'up: 2', 'down: 1']
     """
-    ax = styled_axes(ax, RATIO_LABEL, "−log10 p")
+    ax = styled_axes(ax, ratio_label(result), "−log10 p")
     proteins = result.proteins.dropna(subset=["log2_ratio", "p_value"])
     ratios, heights = proteins["log2_ratio"], -np.log10(proteins["p_value"])
     ceiling = max(_LEAST_CEILING, _CEILING_FACTOR * heights.quantile(_CEILING_QUANTILE))
@@ -118,14 +127,13 @@ def ratio_intensity(result: Proteins | pd.DataFrame, *, ax: Axes | None = None) 
     >>> ax.get_xlabel(), ax.get_legend().get_texts()[0].get_text()
     ('Mean log2 intensity', '95 % of peptide errors')
     """
-    peptides = result.peptides if isinstance(result, Proteins) else result
-    peptides = peptides.dropna(subset="ratio")
-    log_intensities = np.log2(peptides["light"] * peptides["heavy"]) / 2
+    peptides = _peptide_ratios(result)
+    log_intensities = peptides["level"]
     if log_intensities.isna().all():
-        ax = styled_axes(ax, RATIO_LABEL, "Peptides")
+        ax = styled_axes(ax, ratio_label(result), "Peptides")
         ax.stairs(*np.histogram(peptides["ratio"], bins=60), fill=True, color=BLUE)
         return ax
-    ax = styled_axes(ax, "Mean log2 intensity", RATIO_LABEL)
+    ax = styled_axes(ax, "Mean log2 intensity", ratio_label(result))
     shown = thin_rows(peptides.assign(log_intensity=log_intensities), _MOST_PEPTIDE_DOTS)
     ax.plot(shown["log_intensity"], shown["ratio"], ".", color=BLUE, markersize=2, alpha=0.35)
     ax.axhline(0, color=GREY, linewidth=1)
@@ -170,8 +178,9 @@ def protein_peptides(result: Proteins, protein: str, *, ax: Axes | None = None) 
     ('P00008', 16)
     """
     estimate = _estimate_of(result, protein)
-    ax = styled_axes(ax, RATIO_LABEL, "", result.labels()[protein])
-    peptides = result.peptides[result.peptides["protein"] == protein].dropna(subset="ratio")
+    ax = styled_axes(ax, ratio_label(result), "", result.labels()[protein])
+    peptides = _peptide_ratios(result)
+    peptides = peptides[peptides["protein"] == protein]
     if peptides.empty:
         return explain_empty(ax, "No peptide has both channels")
     sequences = peptides.groupby("peptide")["ratio"].median().sort_values().index
@@ -221,16 +230,17 @@ def protein_likelihood(result: Proteins, protein: str, *, ax: Axes | None = None
     -1.5, and truly -1.5
     """
     log2_ratio = _estimate_of(result, protein)["log2_ratio"]
-    if result.by_replicate is not None:
-        ax = styled_axes(ax, RATIO_LABEL, "Replicate", result.labels()[protein])
+    if result.by_replicate is not None and _own_replicates(result):
+        ax = styled_axes(ax, ratio_label(result), "Replicate", result.labels()[protein])
         fits = result.by_replicate.query("protein == @protein and status == 'ok'")
+        fits = fits[fits["replicate"].isin(_own_replicates(result))]
         names = [safe_label(name, 14) for name in fits["replicate"]]
         ax.hlines(names, fits["lower"], fits["upper"], color=BLUE)
         ax.plot(fits["log2_ratio"], names, "o", color=BLUE)
         ax.axvline(log2_ratio, color=ORANGE, linewidth=1)
         return ax
 
-    ax = styled_axes(ax, RATIO_LABEL, "Relative likelihood", result.labels()[protein])
+    ax = styled_axes(ax, ratio_label(result), "Relative likelihood", result.labels()[protein])
     curves = result.likelihoods
     if curves is None or protein not in curves.names:
         return explain_empty(ax, "This method gives no likelihood")
@@ -297,8 +307,9 @@ def peptide_traces(result: Proteins, protein: str, *, ax: Axes | None = None) ->
 
     ax = styled_axes(ax, "Time", "Intensity", peptide)
     lines = {}
-    for channel, colour in (("light", BLUE), ("heavy", ORANGE)):
-        (lines[channel],) = ax.plot(trace["time"], trace[channel], ".-", color=colour)
+    top, bottom = channel_names(result, replicate)
+    for channel, name, colour in (("light", bottom, BLUE), ("heavy", top, ORANGE)):
+        (lines[name],) = ax.plot(trace["time"], trace[channel], ".-", color=colour)
     left_out = trace[~trace["reliable"]]
     if len(left_out):
         crosses = ax.plot(left_out["time"], left_out[["light", "heavy"]], "x", color=INK)
@@ -308,7 +319,9 @@ def peptide_traces(result: Proteins, protein: str, *, ax: Axes | None = None) ->
 
 
 @shared_parameters
-def coefficient_ellipses(result: Proteins, *, ax: Axes | None = None) -> Axes:
+def coefficient_ellipses(
+    result: Proteins, *, protein: str | None = None, ax: Axes | None = None
+) -> Axes:
     """Bootstrap draws of each pair of covariate slopes, with 50, 90 and 99 % ellipses.
 
     A slope says how a peptide's log2 ratio follows one of its properties, such as its charge.
@@ -318,6 +331,9 @@ def coefficient_ellipses(result: Proteins, *, ax: Axes | None = None) -> Axes:
     ----------
     result
         From `quantify_proteins` with ``method="model-bootstrap"``.
+    protein
+        One of ``result.protein_slopes``, whose own slopes are added with bars of two standard
+        errors. Bars that miss the ellipses mark a protein whose peptides behave unlike the others.
 
     Returns
     -------
@@ -326,7 +342,7 @@ def coefficient_ellipses(result: Proteins, *, ax: Axes | None = None) -> Axes:
 
     References
     ----------
-    Wijayawardana (2011), section 4.5.2 and figure 4.6. The thesis takes its ellipses from a robust
+    Wijayawardana (2011), sections 4.4.2.2 and 4.5.2. The thesis takes its ellipses from a robust
     covariance; these come from the plain one.
 
     Examples
@@ -341,9 +357,13 @@ def coefficient_ellipses(result: Proteins, *, ax: Axes | None = None) -> Axes:
     draws = result.coefficients
     if draws is None or draws.empty:
         return explain_empty(styled_axes(ax), "No covariates were fitted")
+    own = _own_slopes(result, protein).reindex(draws.columns)
     if len(draws.columns) == 1:
         ax = styled_axes(ax, f"Slope of {safe_label(draws.columns[0])}", "Draws")
-        ax.stairs(*np.histogram(draws, bins=20), fill=True, color=BLUE)
+        counts, edges = np.histogram(draws, bins=20)
+        ax.stairs(counts, edges, fill=True, color=BLUE)
+        if protein is not None:
+            ax.errorbar(own["slope"], counts.max() / 2, xerr=2 * own["se"], fmt="o", color=INK)
         return ax
     ax = styled_axes(ax)
     for x_name, y_name, cell in pair_grid(ax, list(draws.columns)):
@@ -351,7 +371,49 @@ def coefficient_ellipses(result: Proteins, *, ax: Axes | None = None) -> Axes:
         cell.plot(*points.T, ".", color=BLUE, markersize=2)
         for share in _ELLIPSE_SHARES:
             cell.plot(*_normal_ellipse(points, share), color=ORANGE, linewidth=1)
+        if protein is not None:
+            (x, x_error), (y, y_error) = own.loc[[x_name, y_name]].to_numpy()
+            cell.errorbar(x, y, 2 * y_error, 2 * x_error, fmt="o", color=INK, linewidth=1)
     return ax
+
+
+def channel_names(result: Proteins, replicate: str) -> tuple[str, str]:
+    """Of a replicate's numerator and denominator, such as "heavy" and "light"."""
+    replicates = result.replicates.set_index("replicate")
+    if "channels" not in replicates or replicate not in replicates.index:
+        return result.ratio.top, result.ratio.bottom
+    top, bottom = replicates.loc[replicate, "channels"].split("/")
+    return CHANNEL_WORDS[top], CHANNEL_WORDS[bottom]
+
+
+def _own_replicates(result: Proteins) -> list[str]:
+    """Those whose ratio is the result's."""
+    replicates = result.replicates
+    if "conditions" in replicates:
+        replicates = replicates[replicates["conditions"] == result.ratio.short]
+    return list(replicates["replicate"])
+
+
+def _peptide_ratios(result: Proteins | pd.DataFrame) -> pd.DataFrame:
+    """The rows behind the result's ratio, with their mean log2 intensity as `level`."""
+    if isinstance(result, Proteins) and (table := result.peptide_differences) is not None:
+        return table[table["contrast"] == f"{result.ratio.top} vs {result.ratio.bottom}"]
+    rows = (result.peptides if isinstance(result, Proteins) else result).dropna(subset="ratio")
+    if MODIFIED in rows:
+        rows = rows[~rows[MODIFIED]]
+    return rows.assign(level=np.log2(rows["light"] * rows["heavy"]) / 2)
+
+
+def _own_slopes(result: Proteins, protein: str | None) -> pd.DataFrame:
+    """slope and se, by covariate."""
+    if protein is None:
+        return pd.DataFrame(columns=["slope", "se"])
+    table = result.protein_slopes
+    if table is None or protein not in set(table["protein"]):
+        raise InputError(
+            f"{protein!r} has no slopes of its own. That takes five peptides for each coefficient."
+        )
+    return table[table["protein"] == protein].set_index("covariate")[["slope", "se"]]
 
 
 def _normal_ellipse(points: Floats, share: float) -> Floats:

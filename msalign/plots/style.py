@@ -12,7 +12,6 @@ from matplotlib.colors import to_hex
 INK, GREY, PALE, FAINT = "#1f2933", "#7b8794", "#b8c0c9", "#e4e7eb"
 BLUE, ORANGE = "#1f6fb2", "#d9730d"
 VERDICT_COLOURS = {"good": "#1b7f4d", "doubtful": "#b7791f", "poor": "#c53030", "unknown": GREY}
-RATIO_LABEL = "log2 heavy / light"
 
 TINY = 1e-300  # Stands in for zero under a logarithm or in a divisor.
 

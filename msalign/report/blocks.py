@@ -11,7 +11,6 @@ import pandas as pd
 
 from msalign.execution.threads import checkpoint
 
-REPORTED_FDR = 0.05  # Summaries count the calls at this false discovery rate.
 _WHOLE_FROM, _WHOLE_BELOW = 100, 1e7  # Numbers of this size are written out, without decimals.
 
 _QUICK_PNG = {"compress_level": 3}

@@ -6,7 +6,8 @@ from functools import partial
 import pandas as pd
 
 from msalign import plots
-from msalign.comparison.results import CALL_FDR, Comparison
+from msalign.comparison.results import Comparison
+from msalign.fdr.qvalues import CALL_FDR
 from msalign.report.annotation import feature_table
 from msalign.report.blocks import (
     Picture,

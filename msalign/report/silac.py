@@ -3,11 +3,12 @@
 from collections.abc import Iterator
 from functools import partial
 
+import numpy as np
 import pandas as pd
 
 from msalign import plots
+from msalign.fdr.qvalues import CALL_FDR
 from msalign.report.blocks import (
-    REPORTED_FDR,
     Picture,
     ReportBlock,
     ReportTable,
@@ -17,43 +18,58 @@ from msalign.report.blocks import (
     fdr_phrase,
     panels,
 )
+from msalign.report.silac_checks import (
+    check_findings,
+    labelling_section,
+    sites_section,
+    sites_sentence,
+)
+from msalign.silac.checks import MEASUREMENT_ONLY
+from msalign.silac.estimate.censored import BOUND_SIDES
+from msalign.silac.naming import RatioName
 from msalign.silac.results import Proteins
 
 _MOST_LISTED_PROTEINS = 10
 _MOST_SENSITIVITY_PLOTS = 2
-_HEADINGS = {
-    "protein": "Protein",
-    "gene": "Gene",
-    "log2_ratio": "log2 H/L",
-    "lower": "From",
-    "upper": "To",
-    "p_value": "p",
-    "q_value": "q",
-    "lfdr": "Local FDR",
-    "n_peptides": "Peptides",
-    "model": "Model",
-}
+_MOST_VOLCANOES = 8
 _REPLICATE_HEADINGS = {
     "replicate": "Replicate",
+    "channels": "Channels",
+    "conditions": "Conditions",
     "ratios": "Ratios",
-    "median": "Median log2 H/L",
+    "median": "Median log2 ratio",
     "offset": "Taken off",
+}
+_AGREEMENT_HEADINGS = {
+    "first": "Replicate",
+    "second": "Against",
+    "correlation": "Rank correlation",
+    "both": "Called in both",
+    "first_only": "In the first only",
+    "second_only": "In the second only",
+    "agreement": "Share that agrees",
+    "kappa": "Beyond chance (κ)",
+}
+_SLOPE_HEADINGS = {
+    "protein": "Protein",
+    "covariate": "Property",
+    "slope": "Its slope",
+    "se": "Error",
+    "pooled_slope": "All proteins'",
+    "q_value": "q",
 }
 
 
 def summary(result: Proteins) -> Section:
     """How many proteins change, warnings, and the clearest proteins."""
     proteins = result.proteins
-    called = proteins[proteins["q_value"] <= REPORTED_FDR]
-    n_up = int((called["log2_ratio"] > 0).sum())
-    lead = (
-        f"Of {counted(len(proteins), 'protein')}, {n_up:,} are up and {len(called) - n_up:,} down "
-        f"in the heavy sample, at {fdr_phrase(REPORTED_FDR)}."
-    )
-    blocks: list[ReportBlock] = [Text(lead, "lead")]
+    blocks: list[ReportBlock] = [*check_findings(result)]
+    if not blocks:
+        blocks += [Text(_lead(one), "lead") for one in _each_contrast(result)]
     blocks += [Text(warning, "warning") for warning in result.warnings]
     blocks += [Text(f"Left out: {reason}", "warning") for reason in result.failed.values()]
-    n_bounds = int(proteins["status"].isin(["heavy only", "light only"]).sum())
+    blocks += [Text(note, "aside") for note in result.notes if note.endswith(MEASUREMENT_ONLY)]
+    n_bounds = int(proteins["status"].isin(list(BOUND_SIDES)).sum())
     if n_bounds:
         text = f"Seen in one channel only: {counted(n_bounds, 'protein')}. Their ratios are bounds."
         blocks.append(Text(text, "aside"))
@@ -61,22 +77,47 @@ def summary(result: Proteins) -> Section:
     if n_sensitive:
         text = f"For {counted(n_sensitive, 'protein')}, the call depends on why signals were lost."
         blocks.append(Text(text, "warning"))
-    clearest_first = proteins.sort_values(["q_value", "p_value"], kind="stable")
-    blocks.append(protein_table(clearest_first.head(_MOST_LISTED_PROTEINS)))
+    if result.sites is not None:
+        blocks.append(Text(sites_sentence(result.sites)))
+    blocks.append(_clearest(result))
     return Section("SILAC report", blocks)
 
 
-def protein_table(proteins: pd.DataFrame) -> ReportTable:
-    return ReportTable(
-        proteins, {name: text for name, text in _HEADINGS.items() if name in proteins}
-    )
+def protein_table(proteins: pd.DataFrame, ratio: RatioName) -> ReportTable:
+    headings = {
+        "protein": "Protein",
+        "gene": "Gene",
+        "log2_ratio": f"log2 {ratio.short}",
+        "lower": "From",
+        "upper": "To",
+        "p_value": "p",
+        "q_value": "q",
+        "lfdr": "Local FDR",
+        "n_peptides": "Peptides",
+        "model": "Model",
+    }
+    return _as_far_as_known(proteins, headings)
+
+
+def agreement_table(result: Proteins) -> ReportTable:
+    return ReportTable(result.agreement, _AGREEMENT_HEADINGS)
 
 
 def details(result: Proteins) -> Iterator[Section]:
     """All proteins and peptides, a section for each model that was fitted, and three examples."""
     caption = "A large ratio from one weak peptide can be less certain than a small one from many."
-    yield Section("Proteins", [Picture(caption, [partial(plots.volcano, result)], height=3.6)])
+    for one in _each_contrast(result)[:_MOST_VOLCANOES]:
+        blocks: list[ReportBlock] = [Picture(caption, [partial(plots.volcano, one)], height=3.6)]
+        if one is not result:
+            blocks.append(_clearest(one))
+        yield Section(
+            "Proteins" if result.contrasts is None else f"Proteins: {one.ratio.long}", blocks
+        )
+    if result.sites is not None:
+        yield sites_section(result.sites, result.ratio)
     yield _peptides(result)
+    if result.labelling is not None:
+        yield from labelling_section(result.labelling)
     if result.losses:
         yield _missing_signals(result)
     if result.by_replicate is not None:
@@ -85,6 +126,30 @@ def details(result: Proteins) -> Iterator[Section]:
     if result.coefficients is not None and len(result.coefficients):
         yield _covariates(result)
     yield _three_clearest(result)
+
+
+def _each_contrast(result: Proteins) -> list[Proteins]:
+    if result.contrasts is None:
+        return [result]
+    return [result.contrast(name) for name in result.contrasts["contrast"]]
+
+
+def _lead(result: Proteins) -> str:
+    called = result.proteins.loc[result.proteins["q_value"] <= CALL_FDR, "log2_ratio"]
+    n_up = int((called > 0).sum())
+    return (
+        f"Of {counted(len(result.proteins), 'protein')}, {n_up:,} are up and "
+        f"{len(called) - n_up:,} down in {result.ratio.numerator}, at {fdr_phrase(CALL_FDR)}."
+    )
+
+
+def _clearest(result: Proteins) -> ReportTable:
+    clearest_first = result.proteins.sort_values(["q_value", "p_value"], kind="stable")
+    return protein_table(clearest_first.head(_MOST_LISTED_PROTEINS), result.ratio)
+
+
+def _as_far_as_known(table: pd.DataFrame, headings: dict[str, str]) -> ReportTable:
+    return ReportTable(table, {name: text for name, text in headings.items() if name in table})
 
 
 def _sensitive_proteins(proteins: pd.DataFrame) -> list[str]:
@@ -98,7 +163,7 @@ def _peptides(result: Proteins) -> Section:
     caption = "The cloud should be level and centred on zero. Weak peptides scatter more."
     blocks: list[ReportBlock] = [
         Picture(caption, [partial(plots.ratio_intensity, result)]),
-        ReportTable(result.replicates, _REPLICATE_HEADINGS),
+        _as_far_as_known(result.replicates, _REPLICATE_HEADINGS),
     ]
     if len(result.dropped):
         blocks.append(ReportTable(result.dropped, {"reason": "Left out", "rows": "Rows"}))
@@ -109,6 +174,7 @@ def _peptides(result: Proteins) -> Section:
 def _missing_signals(result: Proteins) -> Section:
     caption = "Left: which signals peptides have (blue). Right: how loss follows intensity."
     counts = result.proteins.groupby(["model", "status"]).size().reset_index(name="proteins")
+    counts["status"] = counts["status"].map(result.ratio.status)
     blocks: list[ReportBlock] = [
         Picture(caption, panels([plots.missing_patterns, plots.loss_curves], result)),
         ReportTable(counts, {"model": "Model", "status": "Status", "proteins": "Proteins"}),
@@ -121,14 +187,19 @@ def _missing_signals(result: Proteins) -> Section:
 
 
 def _replicates(result: Proteins) -> Section:
-    caption = "Protein ratios by replicate. A cloud across the diagonal means swapped labels."
-    picture = Picture(caption, [partial(plots.replicate_agreement, result)], height=5)
-    r_hat, ess = result.proteins["r_hat"], result.proteins["ess"]
-    convergence = (
-        f"R-hat is at most {r_hat.max():.2f} (under 1.1 is good). The effective sample size has a "
-        f"median of {ess.median():,.0f}, and is {ess.min():,.0f} at least."
-    )
-    return Section("Replicates", [picture, Text(convergence, "aside")])
+    caption = "Protein log2 ratios by replicate. A cloud across the diagonal means swapped labels."
+    blocks: list[ReportBlock] = []
+    if result.agreement is not None:
+        blocks.append(Picture(caption, [partial(plots.replicate_agreement, result)], height=5))
+        blocks.append(agreement_table(result))
+    r_hat, ess = result.proteins.get("r_hat"), result.proteins.get("ess")
+    if ess is not None and np.isfinite(ess).any():
+        convergence = (
+            f"R-hat is at most {r_hat.max():.2f} (under 1.1 is good). The effective sample size "
+            f"has a median of {ess.median():,.0f}, and is {ess.min():,.0f} at least."
+        )
+        blocks.append(Text(convergence, "aside"))
+    return Section("Replicates", blocks or [Text("No two replicates compare the same conditions.")])
 
 
 def _error_rates(result: Proteins) -> Section:
@@ -144,8 +215,13 @@ def _error_rates(result: Proteins) -> Section:
 
 def _covariates(result: Proteins) -> Section:
     caption = "Slopes of the peptide error on each property. An ellipse around zero is no effect."
-    picture = Picture(caption, [partial(plots.coefficient_ellipses, result)], height=5)
-    return Section("Covariates", [picture], folded=True)
+    protein, tables = None, []
+    if result.protein_slopes is not None and len(result.protein_slopes):
+        oddest = result.protein_slopes.nsmallest(_MOST_LISTED_PROTEINS, "p_value")
+        protein, tables = oddest["protein"].iloc[0], [ReportTable(oddest, _SLOPE_HEADINGS)]
+        caption += f" The bars are {protein}, the protein least like the others."
+    drawing = partial(plots.coefficient_ellipses, result, protein=protein)
+    return Section("Covariates", [Picture(caption, [drawing], height=5), *tables], folded=True)
 
 
 def _three_clearest(result: Proteins) -> Section:

@@ -6,9 +6,9 @@ from functools import partial
 import numpy as np
 
 from msalign import plots
+from msalign.fdr.qvalues import CALL_FDR
 from msalign.report.annotation import feature_table
 from msalign.report.blocks import (
-    REPORTED_FDR,
     Picture,
     ReportBlock,
     ReportTable,
@@ -43,8 +43,8 @@ def summary(result: VarianceComponents) -> Section:
     )
     blocks: list[ReportBlock] = [Text(lead, "lead"), _sources_table(result)]
     for term, q_values in result.tests.groupby("term", sort=False)["q_value"]:
-        changed = counted(int((q_values <= REPORTED_FDR).sum()), "feature")
-        blocks.append(Text(f"{term} changes {changed} at {fdr_phrase(REPORTED_FDR)}."))
+        changed = counted(int((q_values <= CALL_FDR).sum()), "feature")
+        blocks.append(Text(f"{term} changes {changed} at {fdr_phrase(CALL_FDR)}."))
     if result.plan is not None:
         blocks += [Text(result.plan.sentence()), *plan_notes(result.plan)]
     for status, count in result.fits["status"].value_counts().items():

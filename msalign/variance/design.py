@@ -17,6 +17,7 @@ from msalign._checks import listing
 from msalign._kernels.reml import MOST_TERMS
 from msalign.data import SampleSheet
 from msalign.errors import InputError
+from msalign.io.groups import baselines_first
 from msalign.io.sheet_numbers import factor_numbers, holds_numbers, is_missing
 from msalign.io.tables.numerals import is_number
 from msalign.variance.estimability import (
@@ -28,10 +29,6 @@ from msalign.variance.estimability import (
 from msalign.variance.formula import Formula, parse
 
 # A level with one of these names is the one that the others are compared with.
-_BASELINES = {
-    "control", "ctrl", "ctl", "wt", "wild type", "wildtype", "wild-type", "healthy", "normal",
-    "untreated", "vehicle", "placebo", "mock", "no", "false",
-}  # fmt: skip
 _PLAIN_SUM = re.compile(r"\s*v\d+(\s*\+\s*v\d+)*\s*")
 _FEW_DEGREES = 4  # A random term with fewer draws a note.
 _MOST_LEVELS = 5000  # The kernel holds two square matrices of about this size.
@@ -240,7 +237,3 @@ def _slope_values(sheet: SampleSheet, column: pd.Series, notes: list[str]) -> Fl
             "For a slope, correct those cells or remove their rows."
         )
     return None
-
-
-def baselines_first(level: str) -> tuple[bool, str]:
-    return level.casefold() not in _BASELINES, level

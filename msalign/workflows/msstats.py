@@ -46,9 +46,10 @@ def to_msstats(
 ) -> pd.DataFrame:
     """Convert a feature table with its sample sheet, or without one a SILAC result's peptides.
 
-    Each feature is its own protein, unless the table is of peptides. The SILAC channels become the
-    conditions "light" and "heavy", paired by replicate. A peptide's pairs in one replicate are
-    summed, and are not centred. If MSstats would drop every feature, a warning says why.
+    Each feature is its own protein, unless the table is of peptides. SILAC channels get the
+    conditions of the design, or else "light" and "heavy", and are paired by experiment. A peptide's
+    pairs in one replicate are summed, and are not centred. Modified sites are left out.
+    If MSstats would drop every feature, a warning says why.
 
     Parameters
     ----------
@@ -153,6 +154,9 @@ def _silac_rows(table: Table) -> pd.DataFrame:
     """A row for each peptide in each channel of each replicate."""
     if not table.find("heavy"):
         raise InputError(_NEEDS_SHEET)
+    if modified := table.find("modified"):
+        is_plain = (table.frame[modified].str.casefold() != "true").to_numpy()
+        table = as_table(table.with_points()[is_plain])
     ours = {"ProteinName": "protein", "PeptideSequence": "peptide", "BioReplicate": "replicate"}
     keys = [table.frame[table.require(name)].rename(theirs) for theirs, name in ours.items()]
     signals = pd.DataFrame({channel: table.numbers(channel) for channel in ("light", "heavy")})
@@ -161,7 +165,23 @@ def _silac_rows(table: Table) -> pd.DataFrame:
     signals = signals.where(signals > 0)
     sums = signals.mul(_are_summed(signals, keys), axis=0).groupby(keys).sum().reset_index()
     rows = sums.melt(list(ours), var_name="Condition", value_name="Intensity")
+    if table.find("numerator"):
+        return _with_conditions(rows, table.frame.drop_duplicates("replicate"))
     return rows.assign(Run=rows["BioReplicate"] + "_" + rows["Condition"])
+
+
+def _with_conditions(rows: pd.DataFrame, replicates: pd.DataFrame) -> pd.DataFrame:
+    """A channel that is in two of an experiment's ratios is given once, with its larger sum."""
+    about = replicates.set_index("replicate").loc[rows["BioReplicate"]].set_axis(rows.index)
+    is_top = rows["Condition"] == "heavy"
+    label = about["channels"].str[0].where(is_top, about["channels"].str[-1])
+    rows = rows.assign(
+        Condition=about["numerator"].where(is_top, about["denominator"]),
+        BioReplicate=about["subject"],
+        Run=about["experiment"] + "_" + label,
+    )
+    keys = ["ProteinName", "PeptideSequence", "Condition", "BioReplicate", "Run"]
+    return rows.groupby(keys, as_index=False)["Intensity"].max()
 
 
 def _are_summed(signals: pd.DataFrame, keys: list[pd.Series]) -> pd.Series:

@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -36,21 +38,15 @@ def test_spellings_of_the_columns(names):
 
 
 def test_a_mapping_a_swap_and_ratio_columns():
-    expected = ratios(TABLE, method="asr")
+    read = partial(ratios, method="asr", center=False)
+    expected = read(TABLE)
     mapping = {"protein": "w", "peptide": "x", "light": "y", "heavy": "z"}
-    assert ratios(
-        TABLE.set_axis(list("wxyz"), axis=1), columns=mapping, method="asr"
-    ) == pytest.approx(expected)
-    assert ratios(TABLE, swap="table 1", method="asr") == pytest.approx(-expected)
+    assert read(TABLE.set_axis(list("wxyz"), axis=1), columns=mapping) == pytest.approx(expected)
+    assert read(TABLE, swap="table 1") == pytest.approx(-expected)
     ratio = TABLE["heavy"] / TABLE["light"]
-    for name, values in {
-        "Ratio H/L": ratio,
-        "L/H": 1 / ratio,
-        "log2 ratio": np.log2(ratio),
-    }.items():
-        assert ratios(TABLE.iloc[:, :2].assign(**{name: values}), method="asr") == pytest.approx(
-            expected
-        )
+    columns = {"Ratio H/L": ratio, "L/H": 1 / ratio, "log2 ratio": np.log2(ratio)}
+    for name, values in columns.items():
+        assert read(TABLE.iloc[:, :2].assign(**{name: values})) == pytest.approx(expected)
 
 
 def test_proteome_discoverer_psms_with_a_row_for_each_channel():

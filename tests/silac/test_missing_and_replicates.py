@@ -148,7 +148,7 @@ def test_chain_diagnostics():
 def test_a_label_swap_is_noticed_and_resolved(data):
     files = sorted((data / "silac-oops").glob("OOPS*"))
     assert any("OOPS_3" in w for w in msalign.quantify_proteins(files, combine="pool").warnings)
-    result = msalign.quantify_proteins(files, center=False, swap="auto", sweeps=150)
+    result = msalign.quantify_proteins(files, center=False, swap="auto")
     table = result.proteins
     called = table[table["q_value"] <= 0.05]
     print(

@@ -8,7 +8,7 @@ import msalign
 
 N_PEPTIDES = 60
 TRUTH = np.repeat(np.random.default_rng(0).normal(0, 1, N_PEPTIDES // 2), 2)
-TRUTH -= np.median(TRUTH)
+TRUTH[N_PEPTIDES // 2 - 2 :] = 0
 LIST = pd.DataFrame(
     {
         "protein": [f"P{k // 2:02}" for k in range(N_PEPTIDES)],
@@ -40,7 +40,7 @@ def quantify(**options):
 @pytest.mark.parametrize(
     ("options", "sign", "offsets"),
     [
-        ({"swap": "reverse", "sweeps": 50}, 1, [0.4, -0.4]),
+        ({"swap": "reverse"}, 1, [0.4, -0.4]),
         ({"swap": "auto", "combine": "pool"}, 1, [0.4, -0.4]),
         ({"channels": {"forward": "L/H"}, "combine": "pool"}, -1, [0.4, -0.4]),
         ({"experiment": "forward"}, 1, [0.4]),

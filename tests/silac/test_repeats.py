@@ -52,4 +52,4 @@ def test_repeats_of_single_peptides_allow_for_the_peptides_own_error():
 
 def test_a_table_given_twice_draws_a_warning():
     table = msalign.simulate.silac_peptides(40)[0]
-    assert "same ratios" in msalign.quantify_proteins([table, table], sweeps=20).warnings[0]
+    assert "same ratios" in msalign.quantify_proteins([table, table]).warnings[0]

@@ -337,12 +337,10 @@ def test_real_tables(data, file, n_replicates):
     "file",
     [
         "maxquant-1.5_GlyGlySites",
-        "maxquant-1.5_proteinGroups",
         "maxquant-3plex_phosphosites",
-        "maxquant-old_27-experiments_proteinGroups",
     ],
 )
-def test_real_tables_of_sites_and_proteins_say_what_to_use(data, file):
+def test_real_tables_of_sites_say_what_to_use(data, file):
     with pytest.raises(MsalignError, match=r"MaxQuant.*evidence\.txt"):
         read(data / "search-engines" / f"{file}.txt.gz")
 

@@ -1,6 +1,6 @@
 """The SILAC guide."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -14,8 +14,10 @@ from msalign.options import SILAC
 from msalign.plots.missing import channel_table
 from msalign.report.blocks import ReportBlock, ReportTable, Text
 from msalign.report.page import summary
-from msalign.report.silac import protein_table
+from msalign.report.silac import agreement_table, protein_table
 from msalign.silac.input.preparation import Prepared, counts_frame, prepare
+from msalign.silac.naming import CHANNEL_WORDS, RatioName
+from msalign.silac.results import Proteins
 
 from ..background import Work
 from ..common_steps import AnalysisStep, ExportStep, FilesStep, Views, ViewStep
@@ -52,7 +54,9 @@ class _TablesStep(FilesStep):
 
 class _PeptidesStep(ViewStep):
     title = "Peptides"
-    about = "Decoys, contaminants and redundant rows are left out. Choose the ratio to take."
+    about = (
+        "Decoys and contaminants are left out. Choose the ratio to take, or a sheet of conditions."
+    )
     look_for = (
         "a level cloud. Replicates whose medians have opposite signs may have swapped labels."
     )
@@ -70,8 +74,8 @@ class _PeptidesStep(ViewStep):
         self.channels = self.field("channels")
         self.experiment, self.swap = self.several("experiment"), self.several("swap")
         self.arrange(
-            settings=[self.pair, self.experiment, self.swap],
-            advanced=[self.channels, "shared", "keep_contaminants"],
+            settings=["samples", self.pair, self.experiment, self.swap],
+            advanced=[self.channels, "standard", "shared", "keep_contaminants", "modified"],
         )
 
     def settings(self) -> dict[str, Any]:
@@ -106,10 +110,13 @@ class _PeptidesStep(ViewStep):
         if +preview.dropped:
             left_out = counts_frame(preview.dropped)
             blocks.append(ReportTable(left_out, {"reason": "Left out", "rows": "Rows"}))
+        blocks += [Text(warning, "warning") for warning in preview.warnings]
         self.report([*blocks, *(Text(note, "aside") for note in preview.peptides.notes)])
 
     def _cloud(self, figure: Figure) -> None:
-        plots.ratio_intensity(self.output.rows, ax=figure.subplots())
+        ax = plots.ratio_intensity(self.output.rows, ax=figure.subplots())
+        name = f"log2 {RatioName.of_labels(self.output.peptides.labels).long}"
+        (ax.set_ylabel if ax.get_ylabel().startswith("log2") else ax.set_xlabel)(name)
 
 
 class _MissingStep(ViewStep):
@@ -123,7 +130,12 @@ class _MissingStep(ViewStep):
         self.arrange(settings=["missing"])
 
     def _patterns(self, figure: Figure) -> None:
-        plots.missing_patterns(channel_table(self._peptides.output.rows), ax=figure.subplots())
+        prepared = self._peptides.output
+        names = {
+            name: (CHANNEL_WORDS[top], CHANNEL_WORDS[bottom])
+            for name, (top, bottom) in prepared.peptides.labels.items()
+        }
+        plots.missing_patterns(channel_table(prepared.rows, names), ax=figure.subplots())
 
 
 class _MethodStep(Step):
@@ -133,7 +145,7 @@ class _MethodStep(Step):
 
     def __init__(self, guide: Guide) -> None:
         super().__init__(guide)
-        self.arrange(settings=["method", "center", "combine"])
+        self.arrange(settings=["method", "center", "combine", "control", "check", "incorporation"])
 
 
 class _ProteinsStep(AnalysisStep):
@@ -143,38 +155,66 @@ class _ProteinsStep(AnalysisStep):
 
     def __init__(self, guide: Guide) -> None:
         views: Views = {
-            "Volcano": self.single(plots.volcano),
-            "Ratio against intensity": self.single(plots.ratio_intensity),
+            "Volcano": self._of_contrast(plots.volcano),
+            "Ratio against intensity": self._of_contrast(plots.ratio_intensity),
             "p-values": lambda f: plots.p_value_histogram(
-                self.output.proteins["p_value"], ax=f.subplots()
+                self._shown().proteins["p_value"], ax=f.subplots()
             ),
             "One protein": self._one,
         }
         super().__init__(guide, views)
         self._views = views
+        self.contrast = Choice("", "Contrast")
         self.protein = Choice("", "A clear change")
         self.typed = Words("", "Or any protein or gene")
-        self.arrange(views=[self.view, self.protein, self.typed])
+        self.arrange(views=[self.view, self.contrast, self.protein, self.typed])
 
     def fill(self) -> None:
         super().fill()
         views = dict(self._views)
         if self.output.losses:
             views["Loss by intensity"] = self.single(plots.loss_curves)
-        if self.output.by_replicate is not None:
-            views["Replicates"] = self.single(plots.replicate_agreement)
+        if self.output.agreement is not None:
+            views["Replicates"] = self._replicates
+        if self.output.coefficients is not None and len(self.output.coefficients):
+            views["Covariate slopes"] = self._slopes
+        contrasts = [] if self.output.contrasts is None else list(self.output.contrasts["contrast"])
+        self.contrast.offer({name: name for name in contrasts})
+        show(self.contrast.widget, len(contrasts) > 1)
         self.view.offer(views)
         clearest = self.output.proteins.nsmallest(_MOST_OFFERED, "p_value")["protein"]
         labels = self.output.labels()
         self.protein.offer({labels[name]: name for name in clearest})
 
     def update(self) -> None:
-        single = self.view.value == self._one
+        single = self.view.value in (self._one, self._slopes)
         for field in (self.protein, self.typed):
             show(field.widget, single)
-        table = self.output.proteins
-        its_row = protein_table(table[table["protein"] == self._name()])
-        self.report([its_row] if single else summary(self.output).blocks)
+        shown = self._shown()
+        if single:
+            its_row = shown.proteins[shown.proteins["protein"] == self._name()]
+            self.report([protein_table(its_row, shown.ratio)])
+        elif self.view.value == self._replicates:
+            self.report([agreement_table(shown)])
+        else:
+            self.report(summary(shown).blocks)
+
+    def _shown(self) -> Proteins:
+        """The result, with the chosen contrast as its proteins."""
+        result: Proteins = self.output
+        return result.contrast(self.contrast.value) if self.contrast.value else result
+
+    def _of_contrast(self, plot: Callable[..., object]) -> Callable[[Figure], object]:
+        return lambda figure: plot(self._shown(), ax=figure.subplots())
+
+    def _replicates(self, figure: Figure) -> None:
+        plots.replicate_agreement(self._shown(), ax=figure.subplots())
+
+    def _slopes(self, figure: Figure) -> None:
+        own = self.output.protein_slopes
+        has_own = own is not None and self._name() in set(own["protein"])
+        protein = self._name() if has_own else None
+        plots.coefficient_ellipses(self.output, protein=protein, ax=figure.subplots())
 
     def _name(self) -> str:
         """The protein whose name or gene is, or else whose annotation holds, what was typed."""
@@ -194,7 +234,7 @@ class _ProteinsStep(AnalysisStep):
         ):
             second = plots.lambda_sensitivity
         for plot, ax in zip((plots.protein_peptides, second), figure.subplots(1, 2), strict=True):
-            plot(self.output, self._name(), ax=ax)
+            plot(self._shown(), self._name(), ax=ax)
 
 
 class SilacGuide(Guide):

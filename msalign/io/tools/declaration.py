@@ -159,7 +159,7 @@ class PeptideFormat(ToolFormat):
     - sequence, modified_sequence, modifications, and precursor (a sequence with its charge)
     - charge; score; q_value; missed_cleavages
     - proteins: all that hold the peptide. groups: the identifiers of their groups, between ";"
-    - run: the raw file. replicate: the sample that was injected. fraction
+    - run: the raw file. replicate: the sample that was injected. fraction; condition
     - for a row that holds one channel: amount; channel, unless the sequence shows it; feature_id,
       which the channels of one elution peak share
     - for a row that is one transition: fragment_amount, fragment and fragment_charge

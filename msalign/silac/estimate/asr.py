@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from msalign.silac.estimate.moderation import moderated_tests, peptide_variances
+from msalign.silac.estimate.moderation import moderated_errors, peptide_variances
 from msalign.silac.estimate.ratios import Ratios
 
 _NO_VARIANCE = 1e-20  # A protein's summed variances below this are rounding errors.
@@ -18,7 +18,7 @@ _LEAST_VARIANCE = 1e-30  # Keeps a peptide's weight finite.
 
 
 def estimate_asr(ratios: Ratios) -> pd.DataFrame:
-    """A row a protein: log2_ratio, lower, upper, p_value and p_published."""
+    """A row a protein: log2_ratio, variance, df and p_published."""
     means, counts = ratios.means, ratios.value_counts
     first_weights = counts / (counts + 1)
     first_mean = ratios.sum_by_protein(first_weights * means) / ratios.sum_by_protein(first_weights)
@@ -38,7 +38,7 @@ def estimate_asr(ratios: Ratios) -> pd.DataFrame:
     estimates = ratios.sum_by_protein(weights * means) / precision
 
     shares = weights / ratios.for_each_peptide(precision)
-    table = moderated_tests(ratios, estimates, peptide_variances(ratios), shares)
+    table = moderated_errors(ratios, estimates, peptide_variances(ratios), shares)
     p_published = 2 * ndtr(-np.abs(estimates) * np.sqrt(precision))
     table["p_published"] = np.where(testable, p_published, np.nan)
     return table

@@ -18,10 +18,11 @@ from msalign._kernels import bootstrap as kernel
 from msalign.execution.cluster import share_tasks
 from msalign.execution.threads import Progress
 from msalign.silac.estimate.likelihood import Likelihoods
-from msalign.silac.estimate.moderation import moderated_tests
+from msalign.silac.estimate.moderation import moderated_errors
 from msalign.silac.estimate.ratios import Ratios
 
-_GRID = np.linspace(-2, 2, 41)  # In SDs of the first-level means.
+_GRID = np.arange(-20, 21) / 10  # In SDs of the first-level means.
+_FLAT_TOP = 1e-3  # The peak is the middle of all that lies within this share of the highest.
 _LEAST_SD = 1e-12  # First-level means that vary less are all the same.
 
 # A task takes proteins up to this many values, where a protein's smoothing counts as some values.
@@ -44,7 +45,7 @@ class BootstrapDraws:
 def estimate_bootstrap(
     ratios: Ratios, draws: BootstrapDraws, threads: int | None, progress: Progress | None
 ) -> tuple[pd.DataFrame, Likelihoods]:
-    """A row a protein (log2_ratio, lower, upper, p_value, p_published), and the smoothed curves."""
+    """A row a protein (log2_ratio, variance, df, p_published), and the smoothed curves."""
     counts = ratios.value_counts
     weights = counts / ratios.for_each_peptide(ratios.sum_by_protein(counts.astype(float)))
     means = ratios.sum_by_protein(weights * ratios.means)
@@ -59,11 +60,12 @@ def estimate_bootstrap(
     sd, p_published, curves = map(np.concatenate, zip(*parts, strict=True))
     varies = sd > _LEAST_SD
     grids = means[:, None] + np.where(varies, sd, 0)[:, None] * _GRID
-    estimates = grids[np.arange(len(grids)), np.argmax(curves, axis=1)]
+    is_top = curves >= (1 - _FLAT_TOP) * curves.max(axis=1, keepdims=True) - _FLAT_TOP**2
+    estimates = (grids * is_top).sum(axis=1) / is_top.sum(axis=1)
 
     # A bootstrap of n peptides has (n - 1) / n of the true variance of their mean.
     variances = sd**2 * ratios.sizes**2 / np.maximum(ratios.sizes - 1, 1)
-    table = moderated_tests(ratios, estimates, variances, weights, (estimates - means) ** 2)
+    table = moderated_errors(ratios, estimates, variances, weights, (estimates - means) ** 2)
     table["p_published"] = np.where(varies, p_published, np.nan)
     return table, Likelihoods(ratios.names, grids, np.log(np.maximum(curves, 1e-300)))
 

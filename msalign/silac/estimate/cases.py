@@ -64,18 +64,22 @@ class _ProteinFit:
 def fit_cases(
     rows: pd.DataFrame,
     errors: ErrorModel,
+    shared_variance: float,
     seed: int,
     threads: int | None,
     progress: Progress | None,
 ) -> CaseFits:
-    """`rows` has a row for each peptide and case. Proteins with too few cases are left out."""
+    """`rows` has a row for each peptide and case. Proteins with too few cases are left out.
+
+    `shared_variance` is added to every protein's.
+    """
     fits, failures = _fit_proteins(rows, seed, threads, progress)
     columns = ["log2_ratio", "se", "df", "n_peptides", "excess", "mcar_p", "model"]
     fitted = pd.DataFrame([vars(fit) for fit in fits.values()], list(fits), columns)
     numbers = fitted.drop(columns=["mcar_p", "model"]).astype(float)
 
     peptide_variance, peptide_df = _peptide_error(numbers, errors)
-    variance = numbers["se"] ** 2 + peptide_variance + 1e-12
+    variance = numbers["se"] ** 2 + peptide_variance + shared_variance + 1e-12
     half_variance_of_variance = (
         numbers["se"] ** 4 / numbers["df"] + peptide_variance**2 / peptide_df
     )

@@ -4,16 +4,18 @@
    Take that fit from every peptide's ratio.
 2. Resample whole proteins, to show how certain those slopes are.
 3. A protein with enough peptides also gets a regression to itself (4.10). Its ratios become their
-   mean plus the residuals.
+   mean plus the residuals, and its slopes are tested against the pooled ones (4.4.2.2).
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+from scipy.special import stdtr
 
 from msalign._arrays import Bools, Floats
 from msalign.execution.threads import checkpoint
+from msalign.fdr.qvalues import q_values
 from msalign.silac.estimate.ratios import Ratios
 
 _TUNING = 4.685  # Tukey's constant: a residual of this many SDs gets no weight.
@@ -28,12 +30,18 @@ _LEAST_FOR_PROTEIN_FIT = 5
 _SLOPE_DRAWS = 200
 
 
-def adjust_for_covariates(
-    ratios: Ratios, covariates: list[str], seed: int
-) -> tuple[Ratios, pd.DataFrame]:
-    """One adjusted ratio a peptide, and draws of the pooled slopes (none if none was fitted)."""
+@dataclass(frozen=True, eq=False)
+class Adjusted:
+    """One adjusted ratio a peptide, and the slopes as `Proteins` describes them."""
+
+    ratios: Ratios
+    pooled_draws: pd.DataFrame
+    by_protein: pd.DataFrame | None
+
+
+def adjust_for_covariates(ratios: Ratios, covariates: list[str], seed: int) -> Adjusted:
     values = ratios.means.copy()
-    slope_draws = pd.DataFrame(columns=covariates, dtype=float)
+    slope_draws, by_protein = pd.DataFrame(columns=covariates, dtype=float), None
     table = ratios.peptides[covariates]
     sds = table.std().where(table.std() > 0, 1).to_numpy()
     x = (table - table.mean()).fillna(0).to_numpy() / sds
@@ -42,19 +50,26 @@ def adjust_for_covariates(
     if covariates and has_siblings.sum() >= _LEAST_FOR_POOLED_FIT * len(covariates):
         centred_x = np.column_stack([ratios.centred(column) for column in x.T])
         pooled_x, pooled_y = centred_x[has_siblings], ratios.centred(values)[has_siblings]
-        values -= x @ bisquare(pooled_x, pooled_y)
+        pooled = bisquare(pooled_x, pooled_y)
+        values -= x @ pooled
+        pooled_sd = np.median(np.abs(ratios.centred(values)[has_siblings])) / _MAD_PER_SD
 
         slopes = _resampled_slopes(ratios, pooled_x, pooled_y, has_siblings, seed)
         slope_draws = pd.DataFrame(slopes / sds, columns=covariates)
 
         least_peptides = _LEAST_FOR_PROTEIN_FIT * (len(covariates) + 1)
+        departures = {}
         for protein in np.flatnonzero(ratios.sizes >= least_peptides):
             rows = slice(ratios.groups[protein], ratios.groups[protein + 1])
-            values[rows] = _mean_plus_residuals(centred_x[rows], values[rows])
+            values[rows], departures[ratios.names[protein]] = _own_regression(
+                centred_x[rows], values[rows], pooled_sd
+            )
+        if departures:
+            by_protein = _slope_table(departures, covariates, pooled, sds)
 
     peptides = ratios.peptides.assign(ratio=values, n=1)
     adjusted = replace(ratios, blocks=np.arange(len(values) + 1), values=values, peptides=peptides)
-    return adjusted, slope_draws
+    return Adjusted(adjusted, slope_draws, by_protein)
 
 
 def bisquare(x: Floats, y: Floats, weights: Floats | float = 1.0) -> Floats:
@@ -86,11 +101,37 @@ def _resampled_slopes(ratios: Ratios, x: Floats, y: Floats, used: Bools, seed: i
     return slopes
 
 
-def _mean_plus_residuals(x: Floats, y: Floats) -> Floats:
-    """The residuals are widened for the degrees of freedom that the fit took from them."""
+def _own_regression(x: Floats, y: Floats, least_sd: float) -> tuple[Floats, Floats]:
+    """The mean plus the residuals; and rows of the slopes, their errors, and their p-values.
+
+    The residuals are widened for the degrees of freedom that the fit took from them.
+    """
     n = len(y)
     design = np.column_stack([np.ones(n), x])
-    residuals = y - design @ bisquare(design, y)
-    inflation = np.sqrt((n - 1) / (n - np.linalg.matrix_rank(design)))
-    adjusted: Floats = y.mean() + inflation * (residuals - residuals.mean())
-    return adjusted
+    coefficients = bisquare(design, y)
+    residuals = y - design @ coefficients
+    df = n - np.linalg.matrix_rank(design)
+    adjusted: Floats = y.mean() + np.sqrt((n - 1) / df) * (residuals - residuals.mean())
+
+    sd = max(np.sqrt(residuals @ residuals / df), least_sd)
+    errors = sd * np.sqrt(np.diag(np.linalg.pinv(x.T @ x)))
+    errors[(np.ptp(x, axis=0) < 1e-9) | (errors == 0)] = np.nan
+    slopes = coefficients[1:]
+    return adjusted, np.array([slopes, errors, 2 * stdtr(df, -np.abs(slopes) / errors)])
+
+
+def _slope_table(
+    departures: dict[str, Floats], covariates: list[str], pooled: Floats, sds: Floats
+) -> pd.DataFrame:
+    """In the covariates' own units. `departures` are from the `pooled` slopes, per SD."""
+    slopes, errors, p_values = np.moveaxis(np.array(list(departures.values())), 1, 0)
+    columns = {
+        "slope": (pooled + slopes) / sds,
+        "se": errors / sds,
+        "pooled_slope": np.broadcast_to(pooled / sds, slopes.shape),
+        "p_value": p_values,
+    }
+    index = pd.MultiIndex.from_product([departures, covariates], names=["protein", "covariate"])
+    table = pd.DataFrame({name: values.ravel() for name, values in columns.items()}, index).dropna()
+    table["q_value"] = q_values(table["p_value"], method="bh") if len(table) else np.nan
+    return table.reset_index()

@@ -7,12 +7,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import beta, logsumexp, stdtrit
+from scipy.special import beta, stdtrit
 
 from msalign._arrays import Floats, Ints
 from msalign._kernels.location import t_likelihood
@@ -28,14 +27,18 @@ _LEAST_LOG_SHARE = -700  # Its exponential is still above zero.
 
 # These caps keep the fit quick, and one huge protein from deciding it.
 _FITTED_PROTEINS, _FITTED_PEPTIDES = 2000, 24
+_FIRST_PROTEINS = 250  # A first fit to about so many brings the full one close to its end.
 
 _SCALE_PER_MAD = 1.5  # For the scale that the fit starts from.
 _LEAST_SCALE = 1e-4  # Peptides that agree more closely say nothing about their errors.
 _MOST_DF = 100
 _GRID_POINTS = 30
 _GRID_REACH = 12  # In scales, beyond the range of a protein's peptides.
-_STEP = 2.0**-26  # Of the finite differences: the square root of a double's precision.
-_TOLERANCE = 1e-7  # Of the loss for each peptide.
+_STEP = 1e-6  # Of the finite differences.
+_TOLERANCE = 0.5  # The step that promises less log-likelihood than this is the last.
+_LEAST_GAIN = 0.2  # A step is halved until it gains this share of what its slope promises.
+_MOST_ITERATIONS, _MOST_HALVINGS = 60, 6
+_LEAST_CURVATURE = 0.1
 
 
 class _FitParameter(NamedTuple):
@@ -60,7 +63,8 @@ _INTENSITY_PARAMETERS = {
     "slope": _FitParameter(0, -1, 1, prior_sd=0.3),
     "bend": _FitParameter(0, -0.3, 0.3, prior_sd=0.1),
 }
-_REPEAT_PARAMETERS = {"shared": _FitParameter(0.7, 0.1, 1, prior_sd=0.3)}
+_REPEAT_PARAMETERS = {"shared": _FitParameter(0.5, 0.01, 1, prior_sd=0.4)}
+_PRECISION_PARAMETERS = {"power": _FitParameter(1, 0, 2.5, prior_sd=0.3)}
 
 
 @dataclass(frozen=True)
@@ -77,6 +81,8 @@ class ErrorModel:
         The log scale is a parabola in log2 intensity, standardised by `level` and `level_sd`.
     shared
         The share of the variance that repeated measurements of one peptide have in common.
+    power
+        The rest of the variance falls with this power of their number.
     protein_sd
         The SD of a log factor on the scale that differs between proteins.
     """
@@ -91,12 +97,13 @@ class ErrorModel:
     protein_sd: float = 0.0
     level: float = 0.0
     level_sd: float = 1.0
+    power: float = 1.0
 
     def scales(self, levels: Floats, counts: Floats | float = 1.0) -> Floats:
         """The error scale of peptides at these log2 intensities, each a mean of `counts` values."""
         z = np.nan_to_num((levels - self.level) / self.level_sd)
         z = np.clip(z, -_MOST_LEVEL_SDS, _MOST_LEVEL_SDS)
-        averaging = np.sqrt(self.shared + (1 - self.shared) / counts)
+        averaging = np.sqrt(self.shared + (1 - self.shared) / counts**self.power)
         return self.scale * np.exp(self.slope * z + self.bend * z**2) * averaging
 
     def quantile(self, share: float) -> float:
@@ -158,15 +165,17 @@ def fit_errors(ratios: Ratios) -> tuple[ErrorModel, list[str]]:
         return ErrorModel(*t_of_all_ratios(ratios.means)), [note]
 
     parameters = _basic_parameters(rough_scale, residual_df)
-    fixed = {}
+    fixed: dict[str, float] = {}
     levels = ratios.peptides["level"].dropna()
     if levels.nunique() > 2:
         parameters |= _INTENSITY_PARAMETERS
         fixed = {"level": float(levels.median()), "level_sd": float(levels.std())}
-    if sample["n"].max() > 1:
+    if ratios.are_combined:
+        parameters |= _PRECISION_PARAMETERS
+        fixed["shared"] = 0
+    elif sample["n"].max() > 1:
         parameters |= _REPEAT_PARAMETERS
     start, low, high, prior_sd = np.array([entry[:4] for entry in parameters.values()], float).T
-    log_likelihood = _integrated_likelihood(sample, rough_scale)
 
     def model_of(x: Floats) -> ErrorModel:
         fields = dict(fixed)
@@ -174,14 +183,22 @@ def fit_errors(ratios: Ratios) -> tuple[ErrorModel, list[str]]:
             fields[name] = float(parameters[name].to_field(value))
         return ErrorModel(**fields)
 
-    def loss(x: Floats) -> float:
-        checkpoint()
-        penalty = (((x - start) / prior_sd) ** 2).sum() / 2
-        return float(penalty - log_likelihood(model_of(x))) / len(sample)
+    def fit_to(peptides: pd.DataFrame, first: Floats) -> tuple[Floats, bool]:
+        log_likelihoods = _integrated_likelihood(peptides, rough_scale)
 
-    fit = _minimise(loss, start, low, high)
-    notes = [] if fit.success else [f"The error model did not converge ({fit.message})."]
-    return model_of(fit.x), notes
+        def by_protein_at(x: Floats) -> Floats:
+            checkpoint()
+            return log_likelihoods(model_of(x))
+
+        return _maximise(by_protein_at, first, np.array([low, high]), start, prior_sd)
+
+    best = start
+    if by_protein.ngroups > 2 * _FIRST_PROTEINS:
+        best, _ = fit_to(
+            sample[by_protein.ngroup() % (by_protein.ngroups // _FIRST_PROTEINS) == 0], best
+        )
+    best, has_settled = fit_to(sample, best)
+    return model_of(best), [] if has_settled else ["The error model did not converge."]
 
 
 def _sample_peptides(ratios: Ratios) -> pd.DataFrame:
@@ -206,8 +223,8 @@ def _basic_parameters(rough_scale: float, residual_df: int) -> dict[str, _FitPar
 
 def _integrated_likelihood(
     sample: pd.DataFrame, rough_scale: float
-) -> Callable[[ErrorModel], float]:
-    """The sample's log-likelihood as a function of the model, whatever the proteins' ratios."""
+) -> Callable[[ErrorModel], Floats]:
+    """Each protein's log-likelihood as a function of the model, whatever its ratio."""
     by_protein = sample.groupby("protein", sort=False)["ratio"]
     groups = offsets_of(by_protein.size())
     values = np.ascontiguousarray(sample["ratio"], float)
@@ -218,34 +235,49 @@ def _integrated_likelihood(
     rough_se = rough_scale / np.sqrt(np.diff(groups))
     reach = (by_protein.max() - by_protein.min()).to_numpy() + _GRID_REACH * rough_scale
     grids = grids_around(medians, rough_se, reach, _GRID_POINTS, zero=False)
-    log_steps = np.log(np.gradient(grids, axis=1))
+    steps = np.gradient(grids, axis=1)
 
-    def log_likelihood(model: ErrorModel) -> float:
+    def log_likelihoods(model: ErrorModel) -> Floats:
         logs = model.log_likelihoods(values, model.scales(levels, counts), groups, grids)
-        return float(logsumexp(logs + log_steps, axis=1).sum())
+        peaks = logs.max(axis=1)
+        totals: Floats = peaks + np.log((np.exp(logs - peaks[:, None]) * steps).sum(axis=1))
+        return totals
 
-    return log_likelihood
+    return log_likelihoods
 
 
-def _minimise(loss: Callable[[Floats], float], start: Floats, low: Floats, high: Floats) -> Any:
-    """SciPy's SLSQP, with the forward differences that it would take, but on all threads."""
-    from scipy.optimize import minimize
+def _maximise(
+    by_protein: Callable[[Floats], Floats],
+    start: Floats,
+    bounds: Floats,
+    prior_mean: Floats,
+    prior_sd: Floats,
+) -> tuple[Floats, bool]:
+    """The best parameters, and whether they settled. `by_protein` gives the log-likelihoods.
 
-    @lru_cache(1)  # The gradient is asked for where the loss just was.
-    def cached_loss(*x: float) -> float:
-        return loss(np.array(x))
+    These are Newton steps within the bounds, with the outer product of the proteins' scores for the
+    curvature (Berndt, Hall, Hall and Hausman 1974), which the finite differences give for free.
+    """
+    from scipy.optimize import lsq_linear
 
-    def gradient(x: Floats) -> Floats:
-        steps = np.where(x + _STEP > high, -_STEP, _STEP)
-        stepped_losses = np.array(map_with_idle_threads(loss, list(x + np.diag(steps))))
-        rounded_steps = x + steps - x
-        return (stepped_losses - cached_loss(*x)) / rounded_steps
+    def objective(x: Floats, logs: Floats) -> float:
+        return float(logs.sum() - (((x - prior_mean) / prior_sd) ** 2).sum() / 2)
 
-    return minimize(
-        lambda x: cached_loss(*x),
-        start,
-        method="SLSQP",
-        jac=gradient,
-        bounds=np.column_stack([low, high]),
-        options={"ftol": _TOLERANCE},
-    )
+    x, logs = start, by_protein(start)
+    for _ in range(_MOST_ITERATIONS):
+        steps = np.where(x + _STEP > bounds[1], -_STEP, _STEP)
+        scores = (np.array(map_with_idle_threads(by_protein, list(x + np.diag(steps)))) - logs).T
+        scores /= steps
+        gradient = scores.sum(axis=0) - (x - prior_mean) / prior_sd**2
+        curvature = scores.T @ scores + np.diag(prior_sd**-2 + _LEAST_CURVATURE)
+        root = np.linalg.cholesky(curvature).T
+        move = lsq_linear(root, np.linalg.solve(root.T, gradient), bounds - x, method="bvls").x
+        if gradient @ move < _TOLERANCE:
+            return x + move, True
+        for _ in range(_MOST_HALVINGS):
+            moved_logs = by_protein(x + move)
+            if objective(x + move, moved_logs) - objective(x, logs) > _LEAST_GAIN * gradient @ move:
+                break
+            move /= 2
+        x, logs = x + move, moved_logs
+    return x, False

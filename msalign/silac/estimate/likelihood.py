@@ -1,6 +1,7 @@
 """Each protein's likelihood of its ratio on a grid, and what follows from it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -51,6 +52,24 @@ class Likelihoods:
         grids[rows], values[rows] = other.grids, other.values
         return Likelihoods(self.names, grids, values)
 
+    def of(self, names: pd.Index) -> "Likelihoods":
+        """The rows of these proteins."""
+        rows = self.names.get_indexer(names)
+        return Likelihoods(names, self.grids[rows], self.values[rows])
+
+    def followed_by(self, other: "Likelihoods") -> "Likelihoods":
+        grids, values = np.vstack([self.grids, other.grids]), np.vstack([self.values, other.values])
+        return Likelihoods(self.names.append(other.names), grids, values)
+
+    def cell_heights(self) -> Floats:
+        """The mean height in each step of the grid, with the whole area scaled to 1."""
+        return self._normalised[1] / np.diff(self.grids, axis=1)
+
+    def areas_below(self) -> Floats:
+        """The share of the area that lies below each point of the grid."""
+        return np.pad(np.cumsum(self._normalised[1], axis=1), ((0, 0), (1, 0)))
+
+    @cached_property
     def _normalised(self) -> tuple[Floats, Floats]:
         """The log-likelihood scaled to an area of 1, and the area of each step of the grid.
 
@@ -68,8 +87,7 @@ class Likelihoods:
 
         For a location these are exact in repeated sampling. Every grid must hold zero.
         """
-        _, areas = self._normalised()
-        cdf = np.pad(np.cumsum(areas, axis=1), ((0, 0), (1, 0)))
+        areas, cdf = self._normalised[1], self.areas_below()
         rows = np.arange(len(areas))
         columns = {}
         for name, share in QUANTILES.items():
@@ -90,7 +108,7 @@ class Likelihoods:
         3. Fit their weights by EM. A protein's posterior probability of zero is its lfdr.
         4. The q-value counts a wrong direction as false too, which matters when nearly all change.
         """
-        logs, areas = self._normalised()
+        logs, areas = self._normalised
         n_sizes = np.ceil(np.log(max(_LARGEST_EFFECT / smallest, 2)) / np.log(_EFFECT_FACTOR))
         sizes = smallest * _EFFECT_FACTOR ** np.arange(n_sizes)
         middles = (self.grids[:, 1:] + self.grids[:, :-1]) / 2

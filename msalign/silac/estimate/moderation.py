@@ -56,14 +56,14 @@ def variance_prior(variances: Floats, dfs: Floats) -> tuple[float, float]:
     return float(np.exp(mean + digamma(df / 2) - np.log(df / 2))), df
 
 
-def moderated_tests(
+def moderated_errors(
     ratios: Ratios,
     estimates: Floats,
     variances: Floats,
     weights: Floats,
     extra_variance: Floats | float = 0,
 ) -> pd.DataFrame:
-    """Intervals and p-values for estimates that are weighted means of peptides.
+    """log2_ratio, variance and df, for estimates that are weighted means of peptides.
 
     `variances` are between one protein's peptides, `weights` sum to 1 within each protein, and
     `extra_variance` is added to that of the estimate.
@@ -77,15 +77,22 @@ def moderated_tests(
         prior, prior_df = scale**2, min(prior_df, _MOST_STAND_IN_DF)
     df = prior_df + protein_dfs
     pooled = (prior_df * prior + protein_dfs * np.where(has_variance, variances, 0)) / df
-    se = np.sqrt(pooled * ratios.sum_by_protein(weights**2) + extra_variance)
+    variance = pooled * ratios.sum_by_protein(weights**2) + extra_variance
+    return pd.DataFrame({"log2_ratio": estimates, "variance": variance, "df": df}, ratios.names)
+
+
+def t_tests(moments: pd.DataFrame, shared_variance: Floats, shared_df: Floats) -> pd.DataFrame:
+    """An interval and a p-value in place of variance and df, with a further error added."""
+    table = moments.copy()
+    own_variance, own_df = table.pop("variance"), table.pop("df")
+    variance = own_variance + shared_variance
+    df = variance**2 / (own_variance**2 / own_df + shared_variance**2 / shared_df)  # Satterthwaite.
+    estimates, se = table["log2_ratio"], np.sqrt(variance)
     margin = se * stdtrit(df, 0.975)
-    columns = {
-        "log2_ratio": estimates,
-        "lower": estimates - margin,
-        "upper": estimates + margin,
-        "p_value": 2 * stdtr(df, -np.abs(estimates / se)),
-    }
-    return pd.DataFrame(columns, ratios.names)
+    table.insert(1, "lower", estimates - margin)
+    table.insert(2, "upper", estimates + margin)
+    table.insert(3, "p_value", 2 * stdtr(df, -np.abs(estimates / se)))
+    return table
 
 
 def peptide_variances(ratios: Ratios) -> Floats:

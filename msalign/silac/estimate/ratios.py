@@ -1,6 +1,6 @@
 """Peptide ratios sorted by protein, as the estimators take them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -23,6 +23,8 @@ class Ratios:
     peptides
         A row a peptide: protein, peptide, ratio (the mean of its values), n (their number), level
         (mean log2 intensity of the two channels, or NaN), and the covariates.
+    are_combined
+        Whether each peptide has one value, from all its replicates. Then n is its precision.
     """
 
     names: pd.Index
@@ -30,12 +32,15 @@ class Ratios:
     blocks: Ints
     values: Floats
     peptides: pd.DataFrame
+    are_combined: bool = False
 
     @classmethod
     def of(cls, rows: pd.DataFrame, covariates: list[str]) -> "Ratios":
         """From a row for each measurement. Those without a ratio are left out."""
         rows = rows.dropna(subset="ratio")
-        rows = rows.sort_values(["protein", "peptide", "ratio"], kind="stable")
+        # By size and not by value, so that a label swap leaves the bootstrap's draws as they are.
+        rows = rows.assign(size=rows["ratio"].abs())
+        rows = rows.sort_values(["protein", "peptide", "size", "ratio"], kind="stable")
         rows = rows.assign(level=(np.log2(rows["light"]) + np.log2(rows["heavy"])) / 2)
         by_peptide = rows.groupby(["protein", "peptide"], sort=False)
         peptides = by_peptide[["ratio", "level", *covariates]].mean()
@@ -43,6 +48,18 @@ class Ratios:
         sizes = peptides.groupby("protein", sort=False).size()
         values = np.ascontiguousarray(rows["ratio"], np.float64)
         return cls(sizes.index, offsets_of(sizes), offsets_of(peptides["n"]), values, peptides)
+
+    @classmethod
+    def combined(cls, peptides: pd.DataFrame) -> "Ratios":
+        """From a row for each peptide, as in `peptides`."""
+        sizes = peptides.groupby("protein", sort=False).size()
+        values = np.ascontiguousarray(peptides["ratio"], np.float64)
+        blocks = np.arange(len(values) + 1, dtype=np.int64)
+        return cls(sizes.index, offsets_of(sizes), blocks, values, peptides, are_combined=True)
+
+    def less(self, offset: float) -> "Ratios":
+        peptides = self.peptides.assign(ratio=self.peptides["ratio"] - offset)
+        return replace(self, values=self.values - offset, peptides=peptides)
 
     @property
     def sizes(self) -> Ints:

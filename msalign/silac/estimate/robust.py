@@ -19,18 +19,17 @@ from msalign.silac.estimate.ratios import Ratios
 # 5 % were 6.5 % false, so its log-likelihood is discounted a little.
 _CONFIDENCE = 0.97
 
-GRID_POINTS = 200  # The kernel takes at most 256.
+GRID_POINTS = 128  # The kernels take at most 256.
 _PROTEINS_PER_TASK = 250
 
 
-def protein_likelihoods(
-    ratios: Ratios, errors: ErrorModel, centres: Floats | None = None
-) -> Likelihoods:
-    """On grids that are finest at the `centres`; by default at the median peptides."""
+def protein_likelihoods(ratios: Ratios, errors: ErrorModel) -> Likelihoods:
+    """On grids that are finest at the median peptides."""
+    if not len(ratios.names):
+        return Likelihoods(ratios.names, np.empty((0, GRID_POINTS)), np.empty((0, GRID_POINTS)))
     scales = errors.scales(ratios.peptides["level"].to_numpy(), ratios.peptides["n"].to_numpy())
     by_protein = ratios.peptides.groupby("protein", sort=False)["ratio"]
-    if centres is None:
-        centres = by_protein.median().to_numpy()
+    centres = by_protein.median().to_numpy()
     se = ratios.sum_by_protein(scales**-2.0) ** -0.5
     ranges = (by_protein.max() - by_protein.min()).to_numpy()
     grids = grids_around(centres, se, grid_reach(centres, se, ranges), GRID_POINTS, zero=True)
@@ -46,10 +45,13 @@ def protein_likelihoods(
 
 
 def with_rates(
-    table: pd.DataFrame, likelihoods: Likelihoods, errors: ErrorModel
+    table: pd.DataFrame, likelihoods: Likelihoods, smallest: float
 ) -> tuple[pd.DataFrame, float]:
-    """The table with q_value and lfdr, and the share of unchanged proteins."""
-    rates, p0 = likelihoods.error_rates(smallest=errors.scale)
+    """The table with q_value and lfdr, and the share of unchanged proteins.
+
+    A change under `smallest` counts as none.
+    """
+    rates, p0 = likelihoods.error_rates(smallest)
     table = table.join(rates)
     # No protein is called on the strength of the others alone.
     return table.assign(q_value=np.maximum(table["q_value"], table["p_value"])), p0

@@ -9,7 +9,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import product
 from pathlib import PureWindowsPath
 
@@ -18,6 +18,7 @@ from msalign.errors import InputError
 from msalign.io.runs import run_name
 from msalign.io.tools.headers import HeaderMatch, Headers, fold, without_statistics
 from msalign.io.tools.peptides.maxquant import PEPTIDES
+from msalign.io.tools.peptides.protein_tables import WITH_CHANNELS
 from msalign.io.tools.recognition import HEADERS_SHOWN, TableSource, ToolTable, open_tool_table
 from msalign.peptides.sequences import Peptidoform
 from msalign.peptides.table import PeptideColumns
@@ -26,7 +27,7 @@ from msalign.peptides.table import PeptideColumns
 _CHANNEL_ROLES = ("light", "medium", "heavy", "ratio", "log2_ratio")
 ROLES = (
     "protein", "peptide", "replicate", "fraction", "scan", "decoy", "contaminant", "time",
-    *_CHANNEL_ROLES, "gene", "description",
+    *_CHANNEL_ROLES, "gene", "description", "condition",
 )  # fmt: skip
 
 # Usual names are matched with their punctuation turned into spaces.
@@ -84,7 +85,7 @@ class SilacColumns:
 
     def used(self) -> dict[str, list[str]]:
         """The columns that decide the result, by what they hold."""
-        roles = ["protein", "replicate", "fraction"]
+        roles = ["protein", "condition", "replicate", "fraction"]
         if self.has_row_for_each_channel:
             roles += [self.peptides.sequence_role or "", "modifications", "charge", "channel"]
         else:
@@ -101,6 +102,8 @@ class SilacColumns:
 def recognise(source: TableSource | ToolTable, mapping: Mapping[str, str]) -> SilacColumns:
     """Find each role's column. The user's `mapping` of roles to columns comes first."""
     table = open_tool_table(source)
+    if table.format in WITH_CHANNELS:
+        table = replace(table, format=WITH_CHANNELS[table.format])
     given = {}
     for role, name in mapping.items():
         check_choice(role, ROLES, "A role in columns")
@@ -111,7 +114,8 @@ def recognise(source: TableSource | ToolTable, mapping: Mapping[str, str]) -> Si
     if table.format and columns.is_plain and not holds_peptides and not given:
         raise table.error(
             f"it is {table.format.name}, whose rows are not peptides. Give the same search's table "
-            "of peptides, such as evidence.txt, peptides.txt, the peptide groups or the report."
+            "of peptides, such as evidence.txt, peptides.txt, the peptide groups or the report. "
+            "Modified sites are quantified from those too."
         )
     experiments = _mapped(given) or _declared(columns) or _by_usual_names(columns)
     if not experiments:

@@ -25,14 +25,15 @@ from msalign.io.tools.declaration import DECOY, TRUNCATED
 from msalign.io.tools.recognition import cells_with, each_text
 from msalign.io.tools.run_columns import SECONDS_IN
 from msalign.peptides.sequences import Peptidoform
+from msalign.peptides.sites import modified_names
 from msalign.peptides.table import PeptideRows, commonest
 from msalign.silac.input import pairing
 from msalign.silac.input.columns import ExperimentColumns, SilacColumns, sample_names
-from msalign.silac.input.peptides import MEASURED, Labelling
+from msalign.silac.input.peptides import MEASURED, MODIFIED, THIRD, Labelling
 from msalign.silac.input.screening import Shared, rows_to_keep
 
 # The properties of a peptide that "model-bootstrap" uses by default.
-_COVARIATES = ("length", "charge", "missed_cleavages", "trypticity", "score")
+_COVARIATES = ("length", "charge", "missed_cleavages", "trypticity", "score", "n_peptides")
 _FLANKING_RESIDUES = re.compile(r"^\[.*?\]\.|\.\[.*?\]$")  # As in [K].PEPTIDER.[A]
 _LEAST_SEQUENCE_SHARE = 0.9  # Of the peptides' names, for their length to be a covariate.
 
@@ -45,6 +46,7 @@ class TableOptions:
     shared: Shared
     keep_contaminants: bool
     covariates: tuple[str, ...] | None
+    incorporation: float | None = None
 
 
 class SilacTable:
@@ -61,6 +63,7 @@ class SilacTable:
             self.labels = each_text(
                 lambda _: "", labels
             )  # A lone F1 says less than the table's name.
+        self.labels = self._apart_by_condition(self.labels)
         distinct = list(self.labels.unique())
         is_single = len(columns.experiments) * len(distinct) == 1
         self.replicates = {
@@ -73,6 +76,45 @@ class SilacTable:
         if prefixed:
             return self.name if is_single else f"{self.name}:{name}"
         return name or self.name
+
+    def _apart_by_condition(self, labels: pd.Series) -> pd.Series:
+        """Where each condition has a replicate 1, the conditions' names tell them apart."""
+        conditions = self.rows.text("condition")
+        if len(conditions.cat.categories) == 1 or self._channels_hold_conditions(labels):
+            return labels
+        if (conditions.groupby(labels, observed=True).nunique() == 1).all():
+            return labels
+        return (conditions.astype(str) + " " + labels.astype(str)).str.strip().astype("category")
+
+    def _channels_hold_conditions(self, labels: pd.Series) -> bool:
+        if not self._row_labels:
+            return False
+        conditions = self.rows.text("condition")
+        by_channel = conditions.groupby([labels, self._row_labels.channel], observed=True).nunique()
+        by_replicate = conditions.groupby(labels, observed=True).nunique()
+        return bool((by_channel == 1).all() and (by_replicate > 1).any())
+
+    def conditions(self) -> pd.DataFrame | None:
+        """experiment, channel and condition. The channel is empty if both have the row's."""
+        if "condition" not in self.rows.columns.roles:
+            return None
+        cells = pd.DataFrame({"label": self.labels, "condition": self.rows.text("condition")})
+        cells["channel"] = ""
+        if self._row_labels and self._channels_hold_conditions(self.labels):
+            cells["channel"] = self._row_labels.channel
+            cells = cells[cells["channel"].isin(list("LMH"))]
+        cells = cells.drop_duplicates().astype(str)
+        return pd.concat(
+            cells.assign(experiment=cells["label"].map(by_label)).drop(columns="label")
+            for by_label in self.replicates.values()
+        )
+
+    @cached_property
+    def holds_proteins(self) -> bool:
+        """Whether no peptides are named, and each protein has one row in each replicate."""
+        if self.rows.columns.sequence_role is not None:
+            return False
+        return not pd.DataFrame({"a": self.labels, "b": self._proteins}).duplicated().any()
 
     @property
     def names(self) -> list[str]:
@@ -106,7 +148,21 @@ class SilacTable:
                 n_matches = len(frame)
                 frame = pairing.joined(frame, self.rows, self._row_labels)
                 dropped["merged with another match of its precursor"] += n_matches - len(frame)
-            yield frame
+            yield self._with_modified_names(frame)
+
+    def _with_modified_names(self, frame: pd.DataFrame) -> pd.DataFrame:
+        names = self._modified_names.take(frame.index).set_axis(frame.index)
+        is_modified = ~cells_with("^$", names)
+        if is_modified.any():
+            peptides = frame["peptide"].astype(str).mask(is_modified, names.astype(str))
+            frame = frame.assign(peptide=peptides.astype("category"))
+        return frame.assign(**{MODIFIED: is_modified})
+
+    @cached_property
+    def _modified_names(self) -> pd.Series:
+        of_row, sequences, modifications = self.rows.written_forms
+        names = modified_names(pd.Series(sequences), pd.Series(modifications), self.rows.parse)
+        return pd.Series(pd.Categorical(names).take(of_row))
 
     def notes(self) -> list[str]:
         source = self.columns.peptides.source
@@ -119,6 +175,9 @@ class SilacTable:
             note += " It has no decoy column, so decoys were known by their names only."
         return [note, *source.notes]
 
+    def contaminants(self) -> set[str]:
+        return self.rows.contaminants(self._proteins) if self.options.keep_contaminants else set()
+
     def annotation(self) -> pd.DataFrame:
         return self.rows.annotation(self._proteins)
 
@@ -130,12 +189,18 @@ class SilacTable:
     ) -> pd.DataFrame:
         """The `MEASURED` columns and the rest, with each replicate's own pair of channels."""
         heavy, light, ratio = (np.full(len(self.rows), np.nan) for _ in range(3))
+        third: dict[str, Floats] = {}
         for top, bottom in dict.fromkeys(ratios.values()):
             names = [name for name, pair in ratios.items() if pair == (top, bottom)]
             has_pair = replicate.isin(names).to_numpy()
             signals = self._signals(experiment, top, bottom)
             for column, values in zip((heavy, light, ratio), signals, strict=True):
                 np.copyto(column, values, where=has_pair)
+            if self.options.incorporation and (
+                others := set(experiment.intensities) - {top, bottom}
+            ):
+                values = self.rows.numbers(experiment.intensities[others.pop()])
+                third[THIRD] = np.where(has_pair, values, third.get(THIRD, np.nan))
         columns = {
             "replicate": replicate,
             "protein": self._proteins,
@@ -146,7 +211,7 @@ class SilacTable:
             "heavy": heavy,
             "ratio": ratio,
         }
-        return pd.DataFrame(columns | self._covariates | self._place, copy=False)
+        return pd.DataFrame(columns | self._covariates | self._place | third, copy=False)
 
     def _signals(self, experiment: ExperimentColumns, top: str, bottom: str) -> list[Floats]:
         """The two intensities, with NaN for whatever is not positive, and their log2 ratio."""
@@ -218,6 +283,8 @@ class SilacTable:
     @cached_property
     def _peptides(self) -> pd.Series:
         roles = self.rows.columns.roles
+        if self.holds_proteins:
+            return self._proteins
         if "sequence" in roles or self.rows.columns.sequence_role is None:
             names = each_text(self._bare_name, self.rows.text("sequence"))
         else:
@@ -278,10 +345,9 @@ def _covariate_columns(columns: SilacColumns, chosen: tuple[str, ...] | None) ->
 def _load(columns: SilacColumns, covariates: Iterable[str]) -> PeptideRows:
     peptides = columns.peptides
     text_roles = ["replicate", "fraction", "groups", "feature_id", "sequence", "charge"]
+    text_roles += ["condition", *peptides.form_roles]
     if columns.has_row_for_each_channel:
         text_roles += pairing.ROLES
-    if columns.has_row_for_each_channel or "sequence" not in peptides.roles:
-        text_roles += peptides.form_roles
     numbers = [name for experiment in columns.experiments.values() for name in experiment.names]
     number_roles = ["time", "scan", "mz", *(role for role in _COVARIATES if role != "charge")]
     numbers += [*covariates, *peptides.columns_of(number_roles)]

@@ -2,8 +2,8 @@
 
 import re
 from collections import Counter
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import pandas as pd
@@ -19,6 +19,12 @@ MEASURED = [*OCCURRENCE, "time", "light", "heavy", "ratio"]
 PLACE = ["mz", "rt"]
 """Where a tool found the peptide, if its table says. These are no covariates by default."""
 
+MODIFIED = "modified"
+"""Marks the rows of peptides with a modification that is no artefact."""
+
+THIRD = "third"
+"""The intensity of a triple experiment's other channel. It is read to correct the light one."""
+
 _USUAL_CHANNELS = "H/L"
 
 
@@ -29,14 +35,22 @@ class Peptides:
     Attributes
     ----------
     frame
-        The `MEASURED` columns, with the ratio in log2, and the covariates. NaN is missing.
-        "Heavy" is the numerator of the chosen channel pair.
+        The `MEASURED` columns and `MODIFIED`, with the ratio in log2, and the covariates. NaN is
+        missing. "Heavy" is the numerator of the chosen channel pair.
     replicates
         The names that options can choose from, chosen or not.
     scan_level
         Whether rows are single scans of an elution peak.
     annotation
         By protein, its gene and description, as far as the input has them.
+    labels
+        For each replicate of `frame`, its numerator and denominator, among L, M and H.
+    contaminants
+        The proteins that the input marks as such, if those were kept.
+    sheet
+        The conditions, with the columns of `design.sheet`. None without a design.
+    protein_level
+        Whether rows are whole proteins.
     """
 
     frame: pd.DataFrame
@@ -47,6 +61,10 @@ class Peptides:
     files: tuple[Path, ...]
     replicates: list[str]
     annotation: pd.DataFrame
+    labels: dict[str, tuple[str, str]]
+    contaminants: set[str]
+    sheet: pd.DataFrame | None = None
+    protein_level: bool = False
 
 
 @dataclass(frozen=True)
@@ -56,6 +74,8 @@ class Labelling:
     channels: str | Mapping[str, str]
     experiment: tuple[str, ...]
     swap: tuple[str, ...]
+    renamed: Mapping[str, str] = field(default_factory=dict)
+    """The replicate that a table's replicate or a run goes into, where a design says so."""
 
     def check_names(self, known: list[str], what: str) -> None:
         with_channels = [] if isinstance(self.channels, str) else list(self.channels)
@@ -83,3 +103,16 @@ class Labelling:
         if not pair or pair[1] == pair[2]:
             raise InputError(f"channels must be a pair such as 'H/L' or 'M/L', not {text!r}.")
         return (pair[2], pair[1]) if name in self.swap else (pair[1], pair[2])
+
+
+@dataclass(frozen=True, eq=False)
+class ReadingPlan:
+    """The labellings to read the data under: several if a design takes two ratios of one mix."""
+
+    labellings: list[Labelling]
+    sheet: pd.DataFrame | None = None
+    notes: list[str] = field(default_factory=list)
+
+
+Planning = Callable[[Labelling, list[str], pd.DataFrame | None], ReadingPlan]
+"""Takes the names of the data's replicates or runs, and what its own columns say of conditions."""

@@ -1,9 +1,10 @@
-"""From the input files to centred ratios, one for each occurrence of a peptide.
+"""From the input files to roughly centred ratios, one for each occurrence of a peptide.
 
-1. Read the tables, or extract the peptides from raw runs.
+1. Read the tables, or extract the peptides from raw runs, in the ratios that the design asks for.
 2. Drop unreliable pairs, and sum up the scans of each peak.
 3. If the swaps are to be found, turn what runs against the first replicate, and start again.
-4. Centre each replicate, and warn of what looks wrong.
+4. Look at the labelling, and correct for a known incorporation.
+5. Set the modified peptides apart, and centre each replicate on its mode.
 """
 
 from collections import Counter
@@ -23,20 +24,22 @@ from msalign.execution.cohort import Cohort
 from msalign.execution.threads import Progress, run_task
 from msalign.io.files import PathLike
 from msalign.io.sources import named_sources
+from msalign.silac.design.contrasts import Design
+from msalign.silac.design.planning import Planner
+from msalign.silac.estimate.centring import FEW_PROTEINS, mode_of
 from msalign.silac.input.one_table import TableOptions
-from msalign.silac.input.peptides import Labelling, Peptides
+from msalign.silac.input.peptides import MODIFIED, Labelling, Peptides
 from msalign.silac.input.raw_runs import RawPairs, extract_pairs, run_of
 from msalign.silac.input.scans import paired, reliable, summarise
 from msalign.silac.input.tables import read_peptides
-from msalign.silac.replicates.mistakes import copied_replicates, suspected_swaps
+from msalign.silac.labelling import corrected, labelling_table, labelling_warnings
+from msalign.silac.replicates.mistakes import copied_replicates, mislabelled, suspected_swaps
 
 PeptideSource: TypeAlias = PathLike | pd.DataFrame | Run
 
 LONE_SCANS = "scan with one channel, in a peak that has pairs"
 
 _AUTOMATIC_SWAP = ("auto",)
-_LARGE_OFFSET = 1.0  # In log2. Uneven mixing seldom moves the median further.
-_FEW_PROTEINS = 20
 _LEAST_RUN_SCANS = 3
 
 
@@ -56,6 +59,9 @@ class Prepared:
     warnings: list[str]
     failures: dict[str, str]
     idle: dict[str, str]
+    design: Design
+    labelling: pd.DataFrame
+    is_centred: bool
 
 
 def prepare(
@@ -66,20 +72,31 @@ def prepare(
     finds_swaps = options["swap"] == _AUTOMATIC_SWAP
     swap = () if finds_swaps else options["swap"]
     labelling = Labelling(options["channels"], options["experiment"], swap)
-    read, pairs = _reader(options, labelling, threads, progress)
+    planner = Planner(options)
+    read, pairs = _reader(options, labelling, planner, threads, progress)
 
     peptides = read(labelling)
     family = options["reliability"] or ("normal" if peptides.scan_level and not is_raw else "none")
     measure = partial(_measurements, family=family, summary=options["summary"], is_raw=is_raw)
     rows, scans, dropped = run_task(partial(measure, peptides), "Preparing", progress)
 
+    if finds_swaps and options["samples"] is not None:
+        raise InputError("swap cannot be auto with a sample sheet. Say it in the sheet.")
     turned = _opposed(rows, peptides, is_raw) if finds_swaps else []
     if turned:
         peptides = read(replace(labelling, swap=tuple(turned)))
         rows, scans, dropped = run_task(partial(measure, peptides), "Preparing", progress)
 
-    rows, replicates, warnings = _centred(rows, options["center"])
-    warnings += _doubts(rows, peptides, dropped, is_raw)
+    design, warnings = planner.design(peptides, rows)
+    peptides.notes.extend(design.notes)
+    rows = _sites_apart(rows, options["modified"] == "keep", warnings)
+    table = labelling_table(rows[~rows[MODIFIED]], peptides.labels)
+    if options["incorporation"]:
+        rows = _corrected(peptides, rows, options["incorporation"])
+    is_centred = options["center"] and options["check"] != "incorporation"
+    rows, replicates = _roughly_centred(rows, is_centred)
+    warnings += _doubts(rows, peptides, design, dropped, is_raw)
+    warnings += labelling_warnings(table)
     if turned:
         note = f"The labels of {listing(turned)} were taken as swapped."
         peptides.notes.append(note)
@@ -88,13 +105,37 @@ def prepare(
     if pairs and pairs.targets.states_every_shift:
         idle["labels"] = "here, since the peptide list gives every heavy partner itself"
     failures = pairs.failures if pairs else {}
-    return Prepared(peptides, rows, scans, replicates, dropped, family, warnings, failures, idle)
+    return Prepared(
+        peptides,
+        rows,
+        scans,
+        replicates,
+        dropped,
+        family,
+        warnings,
+        failures,
+        idle,
+        design,
+        table,
+        is_centred,
+    )
 
 
 def _idle_options(
     options: Mapping[str, Any], labelling: Labelling, peptides: Peptides
 ) -> dict[str, str]:
     idle = dict.fromkeys(labelling.idle_options(), "here, since it names no replicate in use")
+    if peptides.sheet is None:
+        for name in ("control", "contrasts", "standard"):
+            if options[name]:
+                raise InputError(
+                    f"{name} has no effect without conditions. Give a sample sheet (--samples), or "
+                    "a column 'condition' that names two or more."
+                )
+    elif (peptides.sheet["channel"] != "").all():
+        idle |= dict.fromkeys(["swap", "channels"], "here, since each channel has its condition")
+    if not peptides.frame[MODIFIED].any():
+        idle["modified"] = "here, since no peptide has more than the usual artefacts"
     if not peptides.scan_level:
         idle["summary"] = "here, since the input holds no single scans"
     has_pairs = peptides.frame[["light", "heavy"]].notna().all(axis=1).any()
@@ -108,7 +149,11 @@ def counts_frame(dropped: Counter[str]) -> pd.DataFrame:
 
 
 def _reader(
-    options: Mapping[str, Any], labelling: Labelling, threads: int | None, progress: Progress | None
+    options: Mapping[str, Any],
+    labelling: Labelling,
+    planner: Planner,
+    threads: int | None,
+    progress: Progress | None,
 ) -> tuple[Callable[[Labelling], Peptides], RawPairs | None]:
     """A function that gives the peptides under any swaps, and what raw runs gave."""
     tables = options["tables"]
@@ -118,9 +163,11 @@ def _reader(
         raise InputError("Give at least one table.")
     if options["peptides"] is None:
         how = TableOptions(**{field.name: options[field.name] for field in fields(TableOptions)})
+        if options["check"] == "one-to-one":
+            how = replace(how, keep_contaminants=True)
 
         def read(labelling: Labelling) -> Peptides:
-            work = partial(read_peptides, sources, labelling, how)
+            work = partial(read_peptides, sources, labelling, how, planner.reading)
             return run_task(work, "Reading tables", progress)
 
         return read, None
@@ -137,9 +184,9 @@ def _reader(
         options["labels"],
         labelling,
         options["rt_window_s"],
-        options["keep_contaminants"],
+        options["keep_contaminants"] or options["check"] == "one-to-one",
     )
-    return pairs.peptides, pairs
+    return lambda labelling: pairs.peptides(planner.reading(labelling, pairs.names)), pairs
 
 
 def _measurements(
@@ -174,7 +221,7 @@ def _opposed(rows: pd.DataFrame, peptides: Peptides, is_raw: bool) -> list[str]:
 
 
 def _doubts(
-    rows: pd.DataFrame, peptides: Peptides, dropped: Counter[str], is_raw: bool
+    rows: pd.DataFrame, peptides: Peptides, design: Design, dropped: Counter[str], is_raw: bool
 ) -> list[str]:
     warnings = []
     if dropped["unreliable pair"] and not peptides.scan_level:
@@ -187,7 +234,13 @@ def _doubts(
             f"{listing(copies)} hold the same ratios. A copy is no replicate, and makes the "
             "p-values far too small: give each table once."
         )
-    if opposed := _opposed(rows, peptides, is_raw):
+    if peptides.sheet is not None:
+        if opposed := mislabelled(rows, design.pairs):
+            warnings.append(
+                f"The ratios of {listing(opposed)} run against those of another replicate of the "
+                "same conditions. Check which channel holds what, or the two cancel each other."
+            )
+    elif opposed := _opposed(rows, peptides, is_raw):
         unit = "run" if is_raw else "replicate"
         warnings.append(
             f"The ratios of {listing(opposed)} run against those of the first {unit}. If their "
@@ -196,24 +249,45 @@ def _doubts(
     return warnings
 
 
-def _centred(rows: pd.DataFrame, center: bool) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:
-    """The centred rows, a row for each replicate with its offset, and warnings."""
-    ratios = rows.groupby("replicate", sort=False)["ratio"]
-    medians = ratios.median().fillna(0)
-    offsets = medians * center
-    replicates = pd.DataFrame(
-        {"rows": ratios.size(), "ratios": ratios.count(), "median": medians, "offset": offsets}
+def _roughly_centred(rows: pd.DataFrame, center: bool) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The rows, with each one's `offset` taken off, and a row for each replicate."""
+    plain = rows[~rows[MODIFIED]]
+    names = pd.Index(rows["replicate"].unique(), name="replicate")
+    ratios = plain.groupby("replicate")["ratio"]
+    offsets = pd.Series(0.0, names)
+    if center:
+        medians = plain.groupby(["replicate", "protein"])["ratio"].median()
+        modes = medians.groupby("replicate").agg(lambda own: mode_of(own.to_numpy()))
+        offsets = modes.reindex(names, fill_value=0.0)
+    counts = pd.DataFrame({"rows": ratios.size(), "ratios": ratios.count()}).reindex(
+        names, fill_value=0
     )
-    warnings = [
-        f"Centring moved {name} by {offset:+.2f} in log2, a factor of {2 ** abs(offset):.1f}. "
-        "That is more than uneven mixing usually explains. If most proteins are truly "
-        "enriched, as in a pull-down, centring erases that: turn it off."
-        for name, offset in offsets[offsets.abs() >= _LARGE_OFFSET].items()
-    ]
-    if center and rows["protein"].nunique() < _FEW_PROTEINS:
+    replicates = counts.assign(median=ratios.median().reindex(names).fillna(0), offset=offsets)
+    offset = rows["replicate"].map(offsets)
+    return rows.assign(ratio=rows["ratio"] - offset, offset=offset), replicates.reset_index()
+
+
+def _sites_apart(rows: pd.DataFrame, keep: bool, warnings: list[str]) -> pd.DataFrame:
+    """The rows, with `MODIFIED` cleared where they are to count for their proteins after all."""
+    is_paired = rows["ratio"].notna()
+    n_plain = rows.loc[is_paired & ~rows[MODIFIED], "protein"].nunique()
+    n_modified = rows.loc[is_paired & rows[MODIFIED], "protein"].nunique()
+    if not keep and n_plain < min(FEW_PROTEINS, n_modified):
+        keep = True
         warnings.append(
-            f"Centring on fewer than {_FEW_PROTEINS} proteins also removes their true change. "
-            "Turn it off unless most of them are unchanged."
+            "Nearly all peptides are modified, so they were used for the proteins too: a protein's "
+            "ratio is that of its sites. To tell the two apart, add runs that were not enriched."
         )
-    rows = rows.assign(ratio=rows["ratio"] - rows["replicate"].map(offsets))
-    return rows, replicates.reset_index(), warnings
+    return rows.assign(**{MODIFIED: False}) if keep else rows
+
+
+def _corrected(peptides: Peptides, rows: pd.DataFrame, incorporation: float) -> pd.DataFrame:
+    rows, n_capped = corrected(rows, peptides.labels, incorporation)
+    note = f"The ratios were corrected for an incorporation of {100 * incorporation:g} %."
+    if n_capped:
+        note += (
+            f" In {n_capped:,} measurements, unlabelled residues explain nearly all the light "
+            "signal, so the true ratio may be more extreme."
+        )
+    peptides.notes.append(note)
+    return rows

@@ -26,8 +26,10 @@ from msalign.ions.prepared_run import PreparedRun
 from msalign.ions.scan_times import scan_interval
 from msalign.ions.smoothing import smooth_traces
 from msalign.peptides.masses import ISOTOPE_DA, label_shifts
+from msalign.peptides.sites import modified_names
+from msalign.peptides.table import PeptideRows
 from msalign.silac.input.peptide_list import Targets, read_targets
-from msalign.silac.input.peptides import MEASURED, Labelling, Peptides
+from msalign.silac.input.peptides import MEASURED, MODIFIED, Labelling, Peptides, ReadingPlan
 
 _ISOTOPES = 3
 _LONGEST_REACH_DA = 0.5  # Half the step between isotopes.
@@ -52,35 +54,51 @@ class RawPairs:
     files: tuple[Path, ...]
     targets: Targets
 
-    def peptides(self, labelling: Labelling) -> Peptides:
+    def peptides(self, plan: ReadingPlan) -> Peptides:
         """The runs together, each with the ratio that is asked of it."""
-        ratios = {name: _two_channels(labelling, name) for name in self.by_run}
-        is_mixed = len(set(ratios.values())) > 1
-        frames, dropped = [], self.targets.dropped.copy()
-        for name, (frame, run_dropped) in self.by_run.items():
-            is_turned = ratios[name] == ("L", "H")
-            if is_turned:
-                frame = frame.assign(light=frame["heavy"], heavy=frame["light"])
-            # A label swap is another mix of the cells, which needs its own centring.
-            frames.append(
-                frame.assign(replicate=_TURNED_SAMPLE if is_mixed and is_turned else _SAMPLE)
-            )
-            dropped += run_dropped
+        frames, dropped, labels = [], self.targets.dropped.copy(), {}
+        for labelling in plan.labellings:
+            used = filter(labelling.uses, self.by_run)
+            ratios = {name: _two_channels(labelling, name) for name in used}
+            is_mixed = len(set(ratios.values())) > 1
+            for name, ratio in ratios.items():
+                frame, run_dropped = self.by_run[name]
+                is_turned = ratio == ("L", "H")
+                if is_turned:
+                    frame = frame.assign(light=frame["heavy"], heavy=frame["light"])
+                # A label swap is another mix of the cells, which needs its own centring.
+                sample = _TURNED_SAMPLE if is_mixed and is_turned else _SAMPLE
+                sample = labelling.renamed.get(name, sample)
+                frames.append(frame.assign(replicate=sample))
+                labels[sample] = ratio
+                dropped += run_dropped
         frame = pd.concat(frames, ignore_index=True)
         frame["ratio"] = np.log2(frame["heavy"] / frame["light"])
         covariates = ["charge"] if frame["charge"].nunique() > 1 else []
-        frame = frame[[*MEASURED, "charge"]]
+        frame = _with_modified_names(frame[[*MEASURED, "charge"]], self.targets.listed.rows)
         listed = self.targets.listed.rows
         return Peptides(
             frame,
             covariates=covariates,
             scan_level=True,
             dropped=dropped,
-            notes=list(self.targets.notes),
+            notes=[*self.targets.notes, *plan.notes],
             files=self.files,
             replicates=self.names,
             annotation=listed.annotation(listed.text("protein")),
+            labels=labels,
+            contaminants=listed.contaminants(listed.text("protein")),
+            sheet=plan.sheet,
         )
+
+
+def _with_modified_names(frame: pd.DataFrame, listed: PeptideRows) -> pd.DataFrame:
+    sequences = pd.Series(frame["peptide"].unique(), dtype=str)
+    names = modified_names(sequences, pd.Series("", sequences.index, str), listed.parse)
+    of_row = frame["peptide"].map(names.set_axis(sequences))
+    is_modified = of_row != ""
+    peptides = frame["peptide"].mask(is_modified, of_row)
+    return frame.assign(peptide=peptides, **{MODIFIED: is_modified})
 
 
 def run_of(fractions: pd.Series) -> pd.Series:

@@ -7,9 +7,20 @@ import pandas as pd
 
 from msalign.io.files import PathLike
 from msalign.io.runs import run_name
+from msalign.io.tools.recognition import each_text
 from msalign.silac.input.columns import recognise
 from msalign.silac.input.one_table import SilacTable, TableOptions
-from msalign.silac.input.peptides import MEASURED, OCCURRENCE, PLACE, Labelling, Peptides
+from msalign.silac.input.peptides import (
+    MEASURED,
+    MODIFIED,
+    OCCURRENCE,
+    PLACE,
+    THIRD,
+    Labelling,
+    Peptides,
+    Planning,
+    ReadingPlan,
+)
 
 _LEAST_SCANS = 5  # A plain table with this many rows to a peak holds scans.
 
@@ -29,21 +40,31 @@ def _load_tables(
 
 
 def read_peptides(
-    sources: Iterable[PathLike | pd.DataFrame], labelling: Labelling, options: TableOptions
+    sources: Iterable[PathLike | pd.DataFrame],
+    labelling: Labelling,
+    options: TableOptions,
+    planning: Planning | None = None,
 ) -> Peptides:
     tables = _load_tables(sources, options)
     names = [name for table in tables for name in table.names]
     labelling.check_names(names, "A replicate or experiment")
-    dropped = Counter[str]()
-    frames = [frame for table in tables for frame in table.frames(labelling, dropped)]
+    plan = planning(labelling, names, _conditions(tables)) if planning else ReadingPlan([labelling])
+    dropped, frames, labels = Counter[str](), [], {}
+    for one in plan.labellings:
+        for table in tables:
+            frames += [_renamed(frame, one) for frame in table.frames(one, dropped)]
+        for name in filter(one.uses, names):
+            labels[one.renamed.get(name, name)] = one.ratio_of(name)
     annotation = pd.concat([table.annotation() for table in tables]).groupby(level=0).first()
-    notes = [note for table in tables for note in table.notes()]
+    notes = [note for table in tables for note in table.notes()] + plan.notes
     files = tuple(table.rows.table.path.absolute() for table in tables if table.rows.table.path)
     are_plain = all(table.rows.columns.is_plain for table in tables)
-    del tables  # The names are about to take much more room.
+    protein_level = all(table.holds_proteins for table in tables)
+    contaminants = {name for table in tables for name in table.contaminants()}
+    del tables, table  # The names are about to take much more room.
 
     frame = pd.concat(map(_with_plain_text, frames), ignore_index=True)
-    others = frame.columns.drop(MEASURED)
+    others = frame.columns.drop([*MEASURED, MODIFIED, THIRD], errors="ignore")
     if options.covariates is None:
         others = others.drop(PLACE, errors="ignore")
     else:
@@ -57,6 +78,24 @@ def read_peptides(
         files=files,
         replicates=names,
         annotation=annotation,
+        labels=labels,
+        contaminants=contaminants,
+        sheet=plan.sheet,
+        protein_level=protein_level,
+    )
+
+
+def _conditions(tables: list[SilacTable]) -> pd.DataFrame | None:
+    """experiment, channel and condition, from the tables that have a column of conditions."""
+    stated = [frame for table in tables if (frame := table.conditions()) is not None]
+    return pd.concat(stated, ignore_index=True) if stated else None
+
+
+def _renamed(frame: pd.DataFrame, labelling: Labelling) -> pd.DataFrame:
+    if not labelling.renamed:
+        return frame
+    return frame.assign(
+        replicate=each_text(lambda name: labelling.renamed.get(name, name), frame["replicate"])
     )
 
 

@@ -3,7 +3,7 @@
 1. Turn each replicate's interval into a standard error. A protein with one channel is a bound.
 2. Give those to `combine_replicates`.
 3. Where every replicate only bounds a protein from the same side, report their joint bound instead.
-4. Add up the replicates' counts and flags.
+4. Add up the replicates' counts.
 """
 
 from collections.abc import Mapping
@@ -14,11 +14,11 @@ from scipy.special import log_ndtr, ndtri
 
 from msalign._arrays import Floats
 from msalign.execution.threads import Progress
+from msalign.silac.estimate.censored import BOUND_SIDES
 from msalign.silac.estimate.likelihood import LEAST_P
 from msalign.silac.hierarchy import combine_replicates
 from msalign.silac.replicates.posterior import bisect
 
-_BOUND_SIDES = {"heavy only": 1, "light only": -1}  # By status: 1 is a lower bound.
 _POOR_R_HAT = 1.1
 _Z_95 = 1.96
 _LEAST_Z = 0.1  # Keeps the error of a bound finite when its p-value is 1.
@@ -36,7 +36,7 @@ def combine_tables(
 ) -> pd.DataFrame:
     """A row a protein, from the table of each replicate by its name."""
     stacked = pd.concat(tables, names=["replicate", "protein"])
-    sides = stacked["status"].map(_BOUND_SIDES).fillna(0)
+    sides = stacked["status"].map(BOUND_SIDES).fillna(0)
     inputs = {"ratio": stacked["log2_ratio"], "se": _standard_errors(stacked, sides), "side": sides}
     by_replicate = pd.DataFrame(inputs).unstack("replicate")
     table = combine_replicates(
@@ -56,16 +56,12 @@ def combine_tables(
     )
     table = table.fillna({"lower": -np.inf, "upper": np.inf, "p_value": 1, "q_value": 1, "lfdr": 1})
 
-    for status in _BOUND_SIDES:
+    for status in BOUND_SIDES:
         _write_bounds(table, stacked, by_replicate, status)
     table["q_value"] = np.maximum(table["q_value"], table["p_value"])
 
     counts = stacked.groupby("protein")[["n_ratios", "n_one_channel"]].sum()
-    table = table.join(counts).assign(model="hierarchical")
-    if "depends_on_assumption" in stacked:
-        flagged = stacked["depends_on_assumption"].eq(True)
-        table["depends_on_assumption"] = flagged.groupby("protein").any()
-    return table
+    return table.join(counts).assign(model="hierarchical")
 
 
 def _standard_errors(stacked: pd.DataFrame, sides: pd.Series) -> pd.Series:
@@ -91,7 +87,7 @@ def _write_bounds(
     With bounds alone, the far side of the sampler's estimate would come from the prior and not the
     data. Multiplying by `sign` makes every bound a lower bound, and turns it back.
     """
-    sign = _BOUND_SIDES[status]
+    sign = BOUND_SIDES[status]
     bounded = (stacked["status"] == status).groupby("protein").all()
     columns = ["log2_ratio", "lower", "upper"]
     medians = (sign * stacked[columns]).groupby("protein").quantile(0.5, interpolation="lower")

@@ -17,6 +17,7 @@ PLAIN = PeptideFormat(
         "modifications": "modifications",
         "charge": "charge|z|precursor charge",
         "replicate": "replicate|experiment|rep",
+        "condition": "condition",
         "fraction": "fraction|raw file|spectrum file|file id|run",
         "scan": "scan|scan number",
         "decoy": "reverse|decoy|is decoy",

@@ -1,0 +1,1 @@
+"""From what each channel holds to the ratios that compare the conditions."""
