@@ -50,6 +50,7 @@ _CURVE_PRIOR_MEAN = np.array([0, 0, logit(0.02), -1])
 _CURVE_PRIOR_SD = np.array([3, 0.7, 1.5, 1])
 _CURVE_BOUNDS = np.array([(-3, 20), (-2, 1.5), (logit(0.002), logit(0.9)), (-6, 1)])
 
+_TABLE_STEP, _TABLE_SIDE = 0.005, 8000  # A curve is looked up in such steps, around its limit.
 _LEVEL_STEP = 0.05  # Levels are rounded to this for the fit, in log2.
 _LEAST_RECURRENCE, _MOST_RECURRENCE = 0.05, 0.95
 _PRIOR_PAIRS = 20  # With few repeats to show it, a loss is taken to recur for certain.
@@ -81,12 +82,17 @@ class LossCurve:
 
     def log_chance(self, levels: Floats, counts: Ints) -> Floats:
         """Of losing each row's signal in all of `counts` replicates (beta-binomial)."""
-        chance = self(levels)
-        joint = chance.copy()
-        for earlier in range(1, counts.max(initial=0) if self.recurrence < 1 else 0):
-            pull = earlier * self.recurrence / (1 - self.recurrence)
-            joint[counts > earlier] *= (chance[counts > earlier] + pull) / (1 + pull)
-        return np.log(joint)
+        tabulated = self.limit + _TABLE_STEP * np.arange(-_TABLE_SIDE, _TABLE_SIDE + 1)
+        logs = np.log(self(tabulated))[None, :]
+        if self.recurrence < 1:
+            pulls = (
+                np.arange(counts.max(initial=1))[:, None] * self.recurrence / (1 - self.recurrence)
+            )
+            logs = np.log((np.exp(logs) + pulls) / (1 + pulls)).cumsum(axis=0)
+        places = (levels - self.limit) / _TABLE_STEP + _TABLE_SIDE + 0.5
+        columns = np.clip(places, 0, 2 * _TABLE_SIDE).astype(np.intp)
+        joint: Floats = logs[np.minimum(counts, len(logs))[:, None] - 1, columns]
+        return joint
 
     @classmethod
     def fit(cls, levels: Floats, lost: Bools, weakest: float) -> "LossCurve":

@@ -25,7 +25,7 @@ LEAST_MAJORITY = 0.5
 
 _MOST_PROTEINS = 4000
 _MEDIAN_ERROR = np.sqrt(np.pi / 2)  # Over that of the mean, for normal values.
-_MODE_CANDIDATES = 401
+_MODE_CANDIDATES = 101
 _MODE_WIDTH = 0.6  # Of the bell that finds the mode, in SDs of the densest half.
 _SD_PER_HALF = 1 / 1.349  # A normal's SD, over the length of its densest half.
 _LEAST_WIDTH = 1e-3
@@ -44,6 +44,7 @@ _CANDIDATES = np.linspace(-1, 1, 9)
 _FIRST_REACH, _LEAST_REACH = 0.6, 0.02
 _REACH_IN_ERRORS = 4
 _NARROWINGS = 3
+_CURVE_POINTS = 401
 _LEAST_EVIDENCE = 1e-12  # So that no single protein can decide.
 _NEAR_ONE_TO_ONE = 0.25
 
@@ -157,7 +158,7 @@ def _mean_and_sd(candidates: Floats, log_fits: Floats) -> tuple[float, float]:
     """Of the density whose logarithm is a smooth curve through these."""
     from scipy.interpolate import CubicSpline
 
-    fine = np.linspace(candidates[0], candidates[-1], _MODE_CANDIDATES)
+    fine = np.linspace(candidates[0], candidates[-1], _CURVE_POINTS)
     logs = CubicSpline(candidates, log_fits)(fine)
     weights = np.exp(logs - logs.max())
     mean = np.average(fine, weights=weights)

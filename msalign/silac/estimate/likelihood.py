@@ -17,6 +17,7 @@ LEAST_P = 1e-300  # No p-value is reported as zero.
 # True changes come from normals whose centres rise by a factor, up to the largest log2 ratio.
 _EFFECT_FACTOR = 1.5
 _LARGEST_EFFECT = 16
+_MOST_EXPONENT = 70  # A normal's height is kept above exp(-this), for single precision.
 _EFFECT_WIDTH = 0.3  # A normal's SD over its centre.
 
 # EM fits the weights of the null and of those normals.
@@ -56,6 +57,10 @@ class Likelihoods:
         """The rows of these proteins."""
         rows = self.names.get_indexer(names)
         return Likelihoods(names, self.grids[rows], self.values[rows])
+
+    def coarser(self) -> "Likelihoods":
+        """On every other point of the grids."""
+        return Likelihoods(self.names, self.grids[:, ::2].copy(), self.values[:, ::2].copy())
 
     def followed_by(self, other: "Likelihoods") -> "Likelihoods":
         grids, values = np.vstack([self.grids, other.grids]), np.vstack([self.values, other.values])
@@ -111,19 +116,20 @@ class Likelihoods:
         logs, areas = self._normalised
         n_sizes = np.ceil(np.log(max(_LARGEST_EFFECT / smallest, 2)) / np.log(_EFFECT_FACTOR))
         sizes = smallest * _EFFECT_FACTOR ** np.arange(n_sizes)
-        middles = (self.grids[:, 1:] + self.grids[:, :-1]) / 2
+        # Single precision is enough for the normals, and twice as quick.
+        middles = ((self.grids[:, 1:] + self.grids[:, :-1]) / 2).astype(np.float32)
         # A step of the grid wider than the normal must not fall between its tails.
-        step_variances = np.diff(self.grids, axis=1) ** 2 / 4
+        step_variances = (np.diff(self.grids, axis=1) ** 2 / 4).astype(np.float32)
 
         def evidence_for(centre: float) -> Floats:
             variance = (_EFFECT_WIDTH * centre) ** 2 + step_variances
-            heights = np.exp(-0.5 * (middles - centre) ** 2 / variance)
+            heights = np.exp(-np.minimum(0.5 * (middles - centre) ** 2 / variance, _MOST_EXPONENT))
             heights /= np.sqrt(2 * np.pi * variance)
-            total: Floats = (areas * heights).sum(axis=1) + 1e-300
+            total: Floats = np.einsum("pc,pc->p", areas, heights)
             return total
 
         at_zero = np.exp(logs[np.arange(len(logs)), np.argmin(np.abs(self.grids), axis=1)])
-        changed = map_with_idle_threads(evidence_for, [*sizes, *-sizes])
+        changed = map_with_idle_threads(evidence_for, np.append(sizes, -sizes).tolist())
         evidence = np.column_stack([at_zero, *changed])
         weights = _mixture_weights(evidence)
         posterior = weights * evidence / (evidence @ weights)[:, None]

@@ -99,7 +99,7 @@ def learn_contrast(
     offsets = rows.groupby("replicate")["offset"].first()[layout.names]
     origin = -float(np.linalg.lstsq(layout.design, offsets)[0][0])
     pairs = protein_likelihoods(sample.ratios, sample.errors)
-    centre = find_centre(sample.spread.added_to(pairs), origin)
+    centre = find_centre(sample.spread.added_to(pairs.coarser()), origin)
     to_centre = pd.Series(centre.offset * layout.design[:, 0], layout.names)
     sample = Sample(
         oriented(shifted(rows, to_centre), layout),
