@@ -6,9 +6,8 @@ likelihood, which multiplies the likelihood of the protein's pairs.
 
 1. Find the peptides that never have a pair, and estimate each protein from its pairs alone.
 2. Fit a curve of loss against expected intensity for each channel, given those estimates.
-3. Add the lone peptides' log-likelihoods to their proteins', and estimate again. A protein without
-   any pair gets a bound.
-4. Repeat 2 and 3 a fixed number of times.
+3. Bound the proteins that have no pair, and fit the curves again with those known too.
+4. Add the lone peptides' log-likelihoods to their proteins'.
 """
 
 from dataclasses import dataclass, replace
@@ -31,7 +30,6 @@ _PARTNERS = {"heavy": "light", "light": "heavy"}
 BOUND_SIDES = {"heavy only": 1, "light only": -1}
 """By status: 1 where a protein's ratio is a lower bound, and -1 where it is an upper one."""
 
-_ROUNDS = 2
 _CLEAR_P = 1e-3  # Below this p-value, a protein is clearly changed.
 # Weak pairs survive only if their error is small, so the pairs' error model already claims part of
 # what the lost rows know. At full weight, calls at 5 % on real peptides were 10 % false.
@@ -149,20 +147,22 @@ def fit_censored(
     lone_counts = pd.DataFrame({seen: lone[seen]["protein"].value_counts() for seen in _SIGNS})
     lone_counts = lone_counts.reindex(ratios.names.append(unpaired)).fillna(0).astype(int)
 
-    table = pairs.summary()
-    weakest = {seen: _weakest(rows, seen, _WEAKEST_SHARE) for seen in _SIGNS}
-    for _ in range(1 if known_curves else _ROUNDS):
-        if known_curves:
-            curves = {seen: known_curves[lost] for seen, lost in _PARTNERS.items()}
-        else:
-            curves = _loss_curves(rows, partners, weakest, table, count_repeats=ratios.are_combined)
-        losses = _loss_likelihoods(lone, curves, pairs.names, pairs.grids)
-        paired = Likelihoods(pairs.names, pairs.grids, pairs.values + _WEIGHT_BESIDE_PAIRS * losses)
-        bounded = _unpaired_likelihoods(lone, curves, unpaired)
-        bounds = _bounds(bounded, lone, curves, lone_counts.loc[unpaired])
-        table = pd.concat([paired.summary(), bounds])
+    def bounds_under(curves: dict[str, LossCurve]) -> tuple[Likelihoods, pd.DataFrame]:
+        likelihoods = _unpaired_likelihoods(lone, curves, unpaired)
+        return likelihoods, _bounds(likelihoods, lone, curves, lone_counts.loc[unpaired])
 
-    paired = spread.added_to(paired)
+    if known_curves:
+        curves = {seen: known_curves[lost] for seen, lost in _PARTNERS.items()}
+    else:
+        weakest = {seen: _weakest(rows, seen, _WEAKEST_SHARE) for seen in _SIGNS}
+        from_pairs = pairs.coarser().summary()
+        curves = _loss_curves(rows, partners, weakest, from_pairs, count_repeats=False)
+        known = pd.concat([from_pairs, bounds_under(curves)[1]])
+        curves = _loss_curves(rows, partners, weakest, known, count_repeats=ratios.are_combined)
+
+    bounded, bounds = bounds_under(curves)
+    losses = _loss_likelihoods(lone, curves, pairs.names, pairs.grids)
+    paired = spread.added_to(replace(pairs, values=pairs.values + _WEIGHT_BESIDE_PAIRS * losses))
     bounds = _within_reach(bounds, lone, rows)
     table = pd.concat([paired.summary().assign(status="ok"), bounds])
     table["n_one_channel"] = lone_counts.sum(axis=1)

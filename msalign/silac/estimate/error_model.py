@@ -26,7 +26,7 @@ _MOST_LEVEL_SDS = 2.5  # Beyond this, intensity changes the scale no further.
 _LEAST_LOG_SHARE = -700  # Its exponential is still above zero.
 
 # These caps keep the fit quick, and one huge protein from deciding it.
-_FITTED_PROTEINS, _FITTED_PEPTIDES = 2000, 24
+FITTED_PROTEINS, _FITTED_PEPTIDES = 2000, 24
 _FIRST_PROTEINS = 250  # A first fit to about so many brings the full one close to its end.
 
 _SCALE_PER_MAD = 1.5  # For the scale that the fit starts from.
@@ -150,9 +150,11 @@ class ErrorModel:
         return float(scales[side] * stdtrit(dfs[side], 0.5 + area_past_mode / (2 * areas[side])))
 
 
-def fit_errors(ratios: Ratios) -> tuple[ErrorModel, list[str]]:
+def fit_errors(
+    ratios: Ratios, most_proteins: int = FITTED_PROTEINS
+) -> tuple[ErrorModel, list[str]]:
     """The error model, and notes for the user if it is in doubt."""
-    sample = _sample_peptides(ratios)
+    sample = _sample_peptides(ratios, most_proteins)
     by_protein = sample.groupby("protein", sort=False)["ratio"]
     residuals = sample["ratio"] - by_protein.transform("mean")
     rough_scale = _SCALE_PER_MAD * float(residuals.abs().median())
@@ -193,7 +195,7 @@ def fit_errors(ratios: Ratios) -> tuple[ErrorModel, list[str]]:
         return _maximise(by_protein_at, first, np.array([low, high]), start, prior_sd)
 
     best = start
-    if by_protein.ngroups > 2 * _FIRST_PROTEINS:
+    if by_protein.ngroups >= 3 * _FIRST_PROTEINS:
         best, _ = fit_to(
             sample[by_protein.ngroup() % (by_protein.ngroups // _FIRST_PROTEINS) == 0], best
         )
@@ -201,11 +203,11 @@ def fit_errors(ratios: Ratios) -> tuple[ErrorModel, list[str]]:
     return model_of(best), [] if has_settled else ["The error model did not converge."]
 
 
-def _sample_peptides(ratios: Ratios) -> pd.DataFrame:
+def _sample_peptides(ratios: Ratios, most_proteins: int) -> pd.DataFrame:
     """A fixed random choice of rows of `ratios.peptides`, still sorted by protein."""
     has_siblings = ratios.for_each_peptide(ratios.sizes) > 1
     shuffled = ratios.peptides[has_siblings].sample(frac=1, random_state=0)
-    proteins = shuffled["protein"].drop_duplicates()[:_FITTED_PROTEINS]
+    proteins = shuffled["protein"].drop_duplicates()[:most_proteins]
     chosen = shuffled[shuffled["protein"].isin(proteins)]
     return chosen.groupby("protein").head(_FITTED_PEPTIDES).sort_index()
 

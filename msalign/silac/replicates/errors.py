@@ -5,11 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from msalign.silac.estimate.error_model import ErrorModel, fit_errors
+from msalign.silac.estimate.error_model import FITTED_PROTEINS, ErrorModel, fit_errors
 from msalign.silac.estimate.ratios import Ratios
 from msalign.silac.replicates.layout import Pair
 
 _TYPICAL_QUANTILE = 0.7  # Of the sizes of the peptides' residuals.
+_PROTEINS_FOR_WEIGHTS = 750  # With replicates, the errors are learnt again once they are combined.
 _PRIOR_PEPTIDES = 20  # A replicate with few peptides gets a scale like the others'.
 
 
@@ -35,7 +36,9 @@ def fit_replicate_errors(
             "heavy": evened,
         }
     )
-    model, notes = fit_errors(Ratios.of(alike, []))
+    model, notes = fit_errors(
+        Ratios.of(alike, []), FITTED_PROTEINS if len(pairs) == 1 else _PROTEINS_FOR_WEIGHTS
+    )
     models = {
         name: replace(
             model,
