@@ -19,6 +19,7 @@ from msalign.silac.estimate.estimators import (
     with_error_rates,
 )
 from msalign.silac.estimate.ratios import Ratios
+from msalign.silac.estimate.robust import COARSE_POINTS
 from msalign.silac.estimate.spread import Spread
 from msalign.silac.input.peptides import MODIFIED
 from msalign.silac.replicates.errors import fit_replicate_errors
@@ -124,6 +125,8 @@ class Study:
             ratios = Ratios.of(rows, settings.covariates)
             spread = Spread.none(ratios.names)
             sample = Sample(rows, ratios, self.errors[name], spread, self._cases_of([name]))
+            if self.cases is None:
+                sample = replace(sample, grid_points=COARSE_POINTS)
             return with_error_rates(estimate(sample, settings), sample, settings)
 
         settings = self.settings

@@ -20,7 +20,6 @@ from msalign._arrays import Bools, Floats, Ints
 from msalign.execution.threads import chunks
 from msalign.silac.estimate.likelihood import LEAST_P, Likelihoods, grids_around
 from msalign.silac.estimate.ratios import Ratios
-from msalign.silac.estimate.robust import GRID_POINTS
 from msalign.silac.estimate.spread import Spread
 
 # By the channel that was seen: its sign in log2(heavy / light), and the channel that may be lost.
@@ -148,7 +147,7 @@ def fit_censored(
     lone_counts = lone_counts.reindex(ratios.names.append(unpaired)).fillna(0).astype(int)
 
     def bounds_under(curves: dict[str, LossCurve]) -> tuple[Likelihoods, pd.DataFrame]:
-        likelihoods = _unpaired_likelihoods(lone, curves, unpaired)
+        likelihoods = _unpaired_likelihoods(lone, curves, unpaired, pairs.grids.shape[1])
         return likelihoods, _bounds(likelihoods, lone, curves, lone_counts.loc[unpaired])
 
     if known_curves:
@@ -283,12 +282,12 @@ def _loss_likelihoods(
 
 
 def _unpaired_likelihoods(
-    lone: dict[str, pd.DataFrame], curves: dict[str, LossCurve], names: pd.Index
+    lone: dict[str, pd.DataFrame], curves: dict[str, LossCurve], names: pd.Index, n_points: int
 ) -> Likelihoods:
     """For proteins of which only losses are known."""
     centres = np.zeros(len(names))
     widths, reach = np.full(len(names), _UNPAIRED_WIDTH), np.full(len(names), _UNPAIRED_REACH)
-    grids = grids_around(centres, widths, reach, GRID_POINTS, zero=True)
+    grids = grids_around(centres, widths, reach, n_points, zero=True)
     return Likelihoods(names, grids, _loss_likelihoods(lone, curves, names, grids))
 
 

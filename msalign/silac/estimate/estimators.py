@@ -19,7 +19,7 @@ from msalign.silac.estimate.error_model import ErrorModel
 from msalign.silac.estimate.likelihood import LEAST_P, Likelihoods
 from msalign.silac.estimate.moderation import t_tests
 from msalign.silac.estimate.ratios import Ratios
-from msalign.silac.estimate.robust import protein_likelihoods, with_rates
+from msalign.silac.estimate.robust import GRID_POINTS, protein_likelihoods, with_rates
 from msalign.silac.estimate.spread import Spread
 
 ESTIMATED = ["log2_ratio", "lower", "upper", "p_value"]
@@ -62,6 +62,7 @@ class Sample:
     spread: Spread
     cases: pd.DataFrame | None = None
     losses: dict[str, LossCurve] | None = None
+    grid_points: int = GRID_POINTS
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,7 +135,7 @@ def _robust(sample: Sample, settings: Settings) -> Estimates:
     rows, ratios, errors = sample.rows, sample.ratios, sample.errors
 
     def fit_pooled() -> Estimates:
-        pairs = protein_likelihoods(ratios, errors)
+        pairs = protein_likelihoods(ratios, errors, sample.grid_points)
         if rows["ratio"].isna().any():
             fit = fit_censored(rows, ratios, pairs, sample.spread, sample.losses)
             return Estimates(

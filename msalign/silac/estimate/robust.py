@@ -19,20 +19,23 @@ from msalign.silac.estimate.ratios import Ratios
 # 5 % were 6.5 % false, so its log-likelihood is discounted a little.
 _CONFIDENCE = 0.97
 
-GRID_POINTS = 128  # The kernels take at most 256.
+GRID_POINTS = 129  # The kernels take at most 256. Odd, so that every other point is symmetric too.
+COARSE_POINTS = 65  # It moves the ends of an interval by under 1 % of its length.
 _PROTEINS_PER_TASK = 250
 
 
-def protein_likelihoods(ratios: Ratios, errors: ErrorModel) -> Likelihoods:
+def protein_likelihoods(
+    ratios: Ratios, errors: ErrorModel, n_points: int = GRID_POINTS
+) -> Likelihoods:
     """On grids that are finest at the median peptides."""
     if not len(ratios.names):
-        return Likelihoods(ratios.names, np.empty((0, GRID_POINTS)), np.empty((0, GRID_POINTS)))
+        return Likelihoods(ratios.names, np.empty((0, n_points)), np.empty((0, n_points)))
     scales = errors.scales(ratios.peptides["level"].to_numpy(), ratios.peptides["n"].to_numpy())
     by_protein = ratios.peptides.groupby("protein", sort=False)["ratio"]
     centres = by_protein.median().to_numpy()
     se = ratios.sum_by_protein(scales**-2.0) ** -0.5
     ranges = (by_protein.max() - by_protein.min()).to_numpy()
-    grids = grids_around(centres, se, grid_reach(centres, se, ranges), GRID_POINTS, zero=True)
+    grids = grids_around(centres, se, grid_reach(centres, se, ranges), n_points, zero=True)
     means = ratios.means
 
     def evaluate(proteins: slice) -> Floats:

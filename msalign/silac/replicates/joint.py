@@ -18,7 +18,7 @@ from msalign.silac.estimate.centring import FEW_PROTEINS, Centre, find_centre
 from msalign.silac.estimate.error_model import ErrorModel, fit_errors
 from msalign.silac.estimate.estimators import Sample
 from msalign.silac.estimate.ratios import Ratios
-from msalign.silac.estimate.robust import protein_likelihoods
+from msalign.silac.estimate.robust import COARSE_POINTS, protein_likelihoods
 from msalign.silac.estimate.spread import Spread
 from msalign.silac.replicates.layout import Layout
 from msalign.silac.replicates.mixed_model import CulturePrior, fit_mixed_model
@@ -98,8 +98,8 @@ def learn_contrast(
 
     offsets = rows.groupby("replicate")["offset"].first()[layout.names]
     origin = -float(np.linalg.lstsq(layout.design, offsets)[0][0])
-    pairs = protein_likelihoods(sample.ratios, sample.errors)
-    centre = find_centre(sample.spread.added_to(pairs.coarser()), origin)
+    pairs = protein_likelihoods(sample.ratios, sample.errors, COARSE_POINTS)
+    centre = find_centre(sample.spread.added_to(pairs), origin)
     to_centre = pd.Series(centre.offset * layout.design[:, 0], layout.names)
     sample = Sample(
         oriented(shifted(rows, to_centre), layout),
