@@ -32,6 +32,7 @@ from msalign.silac.results import Proteins
 _MOST_LISTED_PROTEINS = 10
 _MOST_SENSITIVITY_PLOTS = 2
 _MOST_VOLCANOES = 8
+_EVIDENCE_HEADINGS = {"lower": "From", "upper": "To", "p_value": "p", "q_value": "q"}
 _REPLICATE_HEADINGS = {
     "replicate": "Replicate",
     "channels": "Channels",
@@ -63,6 +64,7 @@ _SLOPE_HEADINGS = {
 def summary(result: Proteins) -> Section:
     """How many proteins change, warnings, and the clearest proteins."""
     proteins = result.proteins
+    has_several = result.contrasts is not None and len(result.contrasts) > 1
     blocks: list[ReportBlock] = [*check_findings(result)]
     if not blocks:
         blocks += [Text(_lead(one), "lead") for one in _each_contrast(result)]
@@ -79,7 +81,7 @@ def summary(result: Proteins) -> Section:
         blocks.append(Text(text, "warning"))
     if result.sites is not None:
         blocks.append(Text(sites_sentence(result.sites)))
-    blocks.append(_clearest(result))
+    blocks.append(_clearest_differences(result.differences) if has_several else _clearest(result))
     return Section("SILAC report", blocks)
 
 
@@ -88,10 +90,7 @@ def protein_table(proteins: pd.DataFrame, ratio: RatioName) -> ReportTable:
         "protein": "Protein",
         "gene": "Gene",
         "log2_ratio": f"log2 {ratio.short}",
-        "lower": "From",
-        "upper": "To",
-        "p_value": "p",
-        "q_value": "q",
+        **_EVIDENCE_HEADINGS,
         "lfdr": "Local FDR",
         "n_peptides": "Peptides",
         "model": "Model",
@@ -108,7 +107,7 @@ def details(result: Proteins) -> Iterator[Section]:
     caption = "A large ratio from one weak peptide can be less certain than a small one from many."
     for one in _each_contrast(result)[:_MOST_VOLCANOES]:
         blocks: list[ReportBlock] = [Picture(caption, [partial(plots.volcano, one)], height=3.6)]
-        if one is not result:
+        if result.contrasts is not None and len(result.contrasts) > 1:
             blocks.append(_clearest(one))
         yield Section(
             "Proteins" if result.contrasts is None else f"Proteins: {one.ratio.long}", blocks
@@ -146,6 +145,13 @@ def _lead(result: Proteins) -> str:
 def _clearest(result: Proteins) -> ReportTable:
     clearest_first = result.proteins.sort_values(["q_value", "p_value"], kind="stable")
     return protein_table(clearest_first.head(_MOST_LISTED_PROTEINS), result.ratio)
+
+
+def _clearest_differences(differences: pd.DataFrame) -> ReportTable:
+    clearest = differences.sort_values(["q_value", "p_value"], kind="stable")
+    headings = {"protein": "Protein", "gene": "Gene", "contrast": "Contrast"}
+    headings |= {"log2_fold_change": "log2 fold change", **_EVIDENCE_HEADINGS}
+    return _as_far_as_known(clearest.head(_MOST_LISTED_PROTEINS), headings)
 
 
 def _as_far_as_known(table: pd.DataFrame, headings: dict[str, str]) -> ReportTable:

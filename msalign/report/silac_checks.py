@@ -96,4 +96,5 @@ def _labelling_table(labelling: pd.DataFrame) -> ReportTable:
     in_percent = labelling.assign(**(100 * labelling[list(_SHARE_HEADINGS)]).round(1))
     headings = {"replicate": "Replicate", "channels": "Channels", **_SHARE_HEADINGS}
     headings["lysine_gap"] = "Lysine over arginine (log2)"
-    return ReportTable(in_percent.round({"lysine_gap": 2}), headings)
+    gap = labelling["lysine_gap"].round(2) + 0  # Adding zero takes the sign off -0.
+    return ReportTable(in_percent.assign(lysine_gap=gap), headings)

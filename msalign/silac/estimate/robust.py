@@ -20,7 +20,7 @@ from msalign.silac.estimate.ratios import Ratios
 _CONFIDENCE = 0.97
 
 GRID_POINTS = 129  # The kernels take at most 256. Odd, so that every other point is symmetric too.
-COARSE_POINTS = 65  # It moves the ends of an interval by under 1 % of its length.
+COARSE_POINTS = 65  # It moves the ends of an interval by about 1 % of its length.
 _PROTEINS_PER_TASK = 250
 
 
