@@ -1,5 +1,6 @@
 """Which peptides carry a modification that the cell made, and which of them show the same site."""
 
+import re
 from collections.abc import Callable
 
 import numpy as np
@@ -21,6 +22,8 @@ _ARTEFACTS = {
 _ARTEFACT_FAMILIES = ("Cation:", "TMT", "iTRAQ", "mTRAQ")
 _HYDROXYLATED = "PK"  # On these residues, an oxygen is the cell's work.
 _MAY_BE_MODIFIED = r"[\[(]|p[STY]"
+_AROUND_TAGS = re.compile(r"([A-Z]*)(\[.*\]\??)([A-Z]*)")
+_LEAST_OVERLAP = 4  # Residues. Fewer may agree by chance.
 _RUN_OF_RESIDUES = r"[A-Z]+([A-Z])"
 
 
@@ -47,19 +50,30 @@ def modified_names(sequences: pd.Series, modifications: pd.Series, parse: Parser
 
 
 def same_sites(names: pd.Series, proteins: pd.Series) -> pd.Series:
-    """Each modified peptide's site, named by the protein's shortest peptide that shows just it."""
+    """Each modified peptide's site, named by the protein's shortest peptide that shows it."""
     distinct = pd.DataFrame({"protein": proteins, "name": names}).drop_duplicates()
     site_of = {}
     for protein, its_names in distinct.groupby("protein")["name"]:
         shortest_first = sorted(its_names, key=lambda name: (len(name), name))
         for name in shortest_first:
-            site_of[protein, name] = next(one for one in shortest_first if _lies_in(one, name))
+            site_of[protein, name] = next(
+                one for one in shortest_first if _shows_same_site(one, name)
+            )
     return pd.Series([site_of[key] for key in zip(proteins, names, strict=True)], names.index)
 
 
-def _lies_in(shorter: str, name: str) -> bool:
-    """As a peptide does in the form with a missed cleavage."""
-    return shorter in name and shorter.count("[") == name.count("[")
+def _shows_same_site(one: str, other: str) -> bool:
+    """Whether the two agree from their first tag to their last, and beyond it while both go on."""
+    parts = [_AROUND_TAGS.fullmatch(name) for name in (one, other)]
+    if one == other or not (parts[0] and parts[1]):
+        return one == other
+    befores, middles, afters = zip(parts[0].groups(), parts[1].groups(), strict=True)
+    (before, longer_before), (after, longer_after) = (
+        sorted(befores, key=len),
+        sorted(afters, key=len),
+    )
+    agree = longer_before.endswith(before) and longer_after.startswith(after)
+    return agree and middles[0] == middles[1] and len(before + after) >= _LEAST_OVERLAP
 
 
 def _name(form: Peptidoform | UnknownSequence, text: str, modifications: str) -> str:

@@ -112,7 +112,9 @@ def _remarks(
     for one in fitted:
         model = one.model
         prefix = f"{model.layout.contrast}: " if len(fitted) > 1 else ""
-        has_replicates = bool(model.layout.residual_df) and options["combine"] != "pool"
+        has_replicates = (model.borrows_prior or bool(model.layout.residual_df)) and options[
+            "combine"
+        ] != "pool"
         own_warnings = _contrast_warnings(one, study.center, has_replicates, options)
         warnings += [prefix + warning for warning in own_warnings]
         notes += [*model.notes, *one.fit.notes]
@@ -127,10 +129,11 @@ def _contrast_warnings(
 ) -> Iterator[str]:
     model, table = fitted.model, fitted.fit.table
     if is_centred:
-        about_centre = list(checks.centre_warnings(model.centre, len(table)))
+        about_centre = list(checks.centre_warnings(model, len(table)))
         yield from about_centre or checks.scatter_warnings(table, has_replicates)
     elif not has_replicates and options["check"] != "incorporation":
         yield from checks.scatter_warnings(table, has_replicates)
+    yield from checks.loss_warnings(table, fitted.fit.losses)
     if options["combine"] == "gibbs":
         yield from checks.independence_warnings(model)
     if n_stuck := int((table["status"] == "not converged").sum()):
@@ -158,7 +161,7 @@ def _peptide_table(rows: pd.DataFrame, pairs: list[Pair], has_design: bool) -> p
             "channels": pair.labels,
             "numerator": pair.top.condition,
             "denominator": pair.bottom.condition,
-            "subject": pair.top.subject or pair.top.experiment,
+            "subject": pair.top.unit,
         }
         for pair in pairs
     }

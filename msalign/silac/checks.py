@@ -8,7 +8,9 @@ from scipy.special import ndtri
 
 from msalign._checks import listing
 from msalign.fdr.middle import middle_width, widest_by_chance
-from msalign.silac.estimate.centring import FEW_PROTEINS, LEAST_MAJORITY, Centre
+from msalign.fdr.qvalues import CALL_FDR
+from msalign.silac.estimate.censored import BOUND_SIDES, LossCurve
+from msalign.silac.estimate.centring import FEW_PROTEINS, LEAST_MAJORITY
 from msalign.silac.replicates.joint import ContrastModel
 from msalign.silac.replicates.layout import Layout
 from msalign.silac.replicates.mistakes import separate_groups
@@ -17,6 +19,7 @@ _LARGE_OFFSET = 1.0  # In log2. Uneven mixing seldom moves the majority further.
 _MOST_LEFT_BEHIND = 0.15
 _LEAST_FOR_WIDTH = 30
 _NOTABLE_WIDTH = 1.3  # A third of the proteins, mildly changed, can widen the middle so much.
+_NOTABLE_LOSS = 0.15
 _NOTABLE_RECURRENCE = 0.1
 _TURN_OFF = "turn centring off (--no-center), and mix the samples by another measure."
 
@@ -44,7 +47,20 @@ def offset_warnings(replicates: pd.DataFrame, layouts: list[Layout]) -> Iterator
         )
 
 
-def centre_warnings(centre: Centre, n_proteins: int) -> Iterator[str]:
+def loss_warnings(table: pd.DataFrame, losses: dict[str, LossCurve]) -> Iterator[str]:
+    """Proteins that one channel truly lacks, if they are many, pass for losses by chance."""
+    floor = max((curve.floor for curve in losses.values()), default=0)
+    is_uncalled_bound = table["status"].isin(list(BOUND_SIDES)) & (table["q_value"] > CALL_FDR)
+    if floor > _NOTABLE_LOSS and is_uncalled_bound.mean() > _NOTABLE_LOSS / 2:
+        yield (
+            f"{100 * floor:.0f} % of even the strong signals lack their partner. That was taken as "
+            f"chance, so {is_uncalled_bound.sum():,} proteins that have one channel only are not "
+            "called. If many are truly absent from one sample, go by the column status."
+        )
+
+
+def centre_warnings(model: ContrastModel, n_proteins: int) -> Iterator[str]:
+    centre = model.centre
     if n_proteins < FEW_PROTEINS:
         yield (
             f"Centring on fewer than {FEW_PROTEINS} proteins also removes their true change. "
@@ -55,6 +71,12 @@ def centre_warnings(centre: Centre, n_proteins: int) -> Iterator[str]:
             f"There is no unchanged majority to centre on: only {100 * centre.majority:.0f} % of "
             "the proteins lie within about 1.5-fold of the commonest ratio. Zero now means the "
             f"median protein, and not “unchanged”. In a pull-down, {_TURN_OFF}"
+        )
+    elif not model.layout.direct and abs(centre.offset) >= _LARGE_OFFSET:
+        yield (
+            f"Centring took a {2 ** abs(centre.offset):.1f}-fold difference between the conditions "
+            "off all proteins. That is more than uneven mixing usually explains. If it is real, "
+            f"there is no unchanged majority: {_TURN_OFF}"
         )
     elif centre.left_behind > _MOST_LEFT_BEHIND:
         yield (
@@ -91,7 +113,12 @@ def replicate_notes(model: ContrastModel) -> Iterator[str]:
     recurrence, prior = model.recurrence, model.prior
     if recurrence is None or prior is None:
         return
-    if recurrence.is_measured:
+    if model.borrows_prior:
+        yield (
+            "It has no replicates of its own, so its proteins were taken to vary as much as those "
+            f"of another contrast, with an SD of {prior.sd:.2g} in log2."
+        )
+    elif recurrence.is_measured:
         yield (
             f"{100 * recurrence.share:.0f} % of the variance of a peptide's error recurs in "
             "replicates with the same labels, so more of those do not average it away."

@@ -110,6 +110,13 @@ def quantify_proteins(
         call.note_unused(name, why)
     may_choose_cases = peptides is None and method == "robust"
     rows, cases, dropped = _usable(prepared, missing, may_choose_cases, incorporation)
+    if (
+        prepared.peptides.protein_level
+        and len(prepared.design.pairs) > 1
+        and combine == "hierarchical"
+    ):
+        call.note_unused("method", "here, since the errors of whole proteins come from replicates")
+        method = "robust"
     effort = BootstrapDraws(draws, inner_draws, seed)
     settings = Settings(method, prepared.peptides.covariates, effort, threads, progress)
     study = Study(rows, cases, settings, prepared.is_centred, prepared.peptides.protein_level)
@@ -118,7 +125,7 @@ def quantify_proteins(
     study.learn_errors(pairs)
 
     # 2. Contrasts.
-    fitted = [study.fit_contrast(layout, pooled=combine == "pool") for layout in layouts]
+    fitted = study.fit_contrasts(layouts, pooled=combine == "pool")
 
     # 3. Replicates.
     replicates: dict[str, Estimates] = {}

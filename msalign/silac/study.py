@@ -26,6 +26,7 @@ from msalign.silac.replicates.errors import fit_replicate_errors
 from msalign.silac.replicates.joint import ContrastModel, learn_contrast, shifted
 from msalign.silac.replicates.layout import Layout, Pair
 from msalign.silac.replicates.linked import with_linked_proteins
+from msalign.silac.replicates.mixed_model import CulturePrior
 from msalign.silac.sites import quantify_sites
 
 
@@ -88,18 +89,29 @@ class Study:
         if not self.protein_level or len(pairs) == 1:
             self.notes += notes
 
-    def fit_contrast(self, layout: Layout, *, pooled: bool = False) -> FittedContrast:
-        """If `pooled`, the replicates count as one sample."""
-        settings = self.settings
-        whole = self.protein_level and settings.method == "robust"
+    def fit_contrasts(self, layouts: list[Layout], *, pooled: bool) -> list[FittedContrast]:
+        """If `pooled`, the replicates count as one sample.
+
+        A contrast without replicates takes the variation between cultures from one with the most.
+        """
+        fitted: dict[Layout, FittedContrast] = {}
+        for layout in sorted(layouts, key=lambda one: -one.residual_df):
+            prior = next((one.model.prior for one in fitted.values()), None)
+            fitted[layout] = self._fit_contrast(layout, prior, pooled)
+        return [fitted[layout] for layout in layouts]
+
+    def _fit_contrast(
+        self, layout: Layout, prior: CulturePrior | None, pooled: bool
+    ) -> FittedContrast:
+        settings, whole = self.settings, self.protein_level
         learn = partial(
             learn_contrast, self.plain_rows, layout, self.errors, settings.covariates,
-            center=self.center, protein_level=whole, pooled=pooled,
+            center=self.center, protein_level=whole, pooled=pooled, prior=prior,
         )  # fmt: skip
         model, sample = settings.run(learn, "Learning the errors")
         self.rows = shifted(self.rows, model.shifts)
         is_single = pooled or len(layout.pairs) == 1
-        if is_single:
+        if is_single and not model.borrows_prior:
             sample = replace(sample, cases=self._cases_of(layout.names))
 
         fit = with_linked_proteins(

@@ -156,9 +156,6 @@ def test_two_conditions_given_as_replicates_draw_a_warning():
 
 def test_a_sheet_with_a_swap_missed_draws_a_warning():
     table = study(SWAP)
-    table["heavy"] *= np.tile(
-        2 ** np.random.default_rng(0).normal(0, 0.3, N_PROTEINS)[PROTEIN], 2
-    ) ** np.where(table["replicate"] == "a", 1, -1)
     result = msalign.quantify_proteins(table, samples=sheet_of({"a": SWAP["a"], "b": SWAP["a"]}))
     assert any("run against" in warning for warning in result.warnings)
 
@@ -220,3 +217,72 @@ def test_the_viral_proteins_lead_at_18_hours(data, command, tmp_path):
     raised = found.query("contrast == '18 vs mock' and q_value <= 0.05")
     assert raised.nlargest(6, "log2_fold_change")["protein"].str.startswith("pT7SVwt").all()
     assert found.nsmallest(4, "p_value")["protein"].str.startswith("pT7SVwt").all()
+
+
+def test_spellings_placeholders_and_labels_in_headers():
+    sheet = {
+        "Experiment": ["a", "b"],
+        "Light (K0R0)": ["ctrl", "Drug"],
+        "Medium": ["n/a", "-"],
+        "Heavy (K8R10)": ["Drug", "CTRL"],
+    }
+    check(msalign.quantify_proteins(study(SWAP), samples=sheet), {"Drug vs ctrl": 2})
+
+
+def test_a_control_named_reference_keeps_its_replicates():
+    sheet = sheet_of(SWAP)
+    one, other = (
+        msalign.quantify_proteins(study(SWAP), samples=sheet.replace("ctrl", name), control=name)
+        for name in ("ctrl", "reference")
+    )
+    pd.testing.assert_frame_equal(one.proteins, other.proteins)
+
+
+def test_a_shift_of_all_proteins_across_a_standard_draws_a_warning():
+    table = study(spike_in())
+    table.loc[table["replicate"].str.startswith("drug"), "light"] *= 8
+    result = msalign.quantify_proteins(table, samples=sheet_of(spike_in()))
+    assert "no unchanged majority" in result.warnings[0]
+
+
+def test_a_contrast_without_replicates_borrows_their_variation():
+    design = dict.fromkeys("abc", SWAP["a"]) | {"d": {"L": "ctrl", "H": "late"}}
+    table = study(design)
+    by_culture = table.groupby(["protein", "replicate"]).ngroup()
+    table["heavy"] *= 2 ** np.random.default_rng(0).normal(0, 0.3, len(table))[by_culture]
+    found = msalign.quantify_proteins(table, samples=sheet_of(design)).contrast("late vs ctrl")
+    assert (found.proteins["p_value"][~IS_CHANGED] <= 0.05).mean() < 0.1
+
+
+def test_every_shortest_path_counts_as_a_replicate():
+    steps = [("ctrl", "early"), ("early", "drug"), ("ctrl", "late"), ("late", "drug")]
+    design = {f"e{k}": dict(zip("LH", step, strict=True)) for k, step in enumerate(steps)}
+    options = {"samples": sheet_of(design), "contrasts": "drug vs ctrl"}
+    assert msalign.quantify_proteins(study(design), **options).contrasts["replicates"].item() == 4
+
+
+def test_subjects_are_paired_across_a_standard():
+    table, sheet = study(spike_in()), sheet_of(spike_in())
+    by_subject = table.groupby(["protein", table["replicate"].str[-1]]).ngroup()
+    table["light"] *= 2 ** np.random.default_rng(0).normal(0, 1.5, len(table))[by_subject]
+    result = msalign.quantify_proteins(table, samples=sheet.assign(donor=list("123123")))
+    check(result, {"drug vs ctrl": 2})
+    assert set(msalign.to_msstats(result)["BioReplicate"]) == set("123")
+
+
+def test_many_proteins_that_one_condition_lacks_are_called_across_a_standard(data):
+    rows = pd.read_csv(data / "silac-dia-two-species/filtered_spike.csv.gz")
+    rows = rows[rows["filter_passed_H"] & rows["Run"].str[0].isin(["1", "3"])]
+    table = pd.DataFrame(
+        {
+            "protein": rows["protein_group"],
+            "peptide": rows["precursor_id"],
+            "replicate": rows["Run"],
+            "condition": "mix " + rows["Run"].str[0],
+            "light": rows["precursor_translated_M"].where(rows["filter_passed_M"]),
+            "heavy": rows["precursor_translated_H"],
+        }
+    )
+    called = msalign.quantify_proteins(table, standard="H").calls()
+    assert called.filter(like="ECOLI").mean() > 0.6
+    assert called.filter(like="HUMAN").mean() < 0.03

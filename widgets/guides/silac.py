@@ -12,6 +12,7 @@ from msalign.execution.calls import Call
 from msalign.io.sources import is_run_file
 from msalign.options import SILAC
 from msalign.plots.missing import channel_table
+from msalign.plots.style import safe_label
 from msalign.report.blocks import ReportBlock, ReportTable, Text
 from msalign.report.page import summary
 from msalign.report.silac import agreement_table, protein_table
@@ -115,7 +116,11 @@ class _PeptidesStep(ViewStep):
 
     def _cloud(self, figure: Figure) -> None:
         ax = plots.ratio_intensity(self.output.rows, ax=figure.subplots())
+        pairs = self.output.design.pairs
         name = f"log2 {RatioName.of_labels(self.output.peptides.labels).long}"
+        if self.output.design.layouts[0].has_conditions:
+            kinds = dict.fromkeys(f"{pair.top.condition}/{pair.bottom.condition}" for pair in pairs)
+            name = f"log2 {safe_label(' or '.join(kinds), 40)}"
         (ax.set_ylabel if ax.get_ylabel().startswith("log2") else ax.set_xlabel)(name)
 
 

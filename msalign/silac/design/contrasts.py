@@ -2,26 +2,25 @@
 
 1. An experiment that holds both gives their ratio directly.
 2. The others may link the two through further conditions, as a standard or a shared time point
-   does. The shortest such path is taken, and each of its steps gives ratios.
+   does. Each step of the shortest such paths gives ratios.
 """
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import permutations
 
 import pandas as pd
 
 from msalign._checks import check_choice, listing
 from msalign.errors import InputError
 from msalign.io.groups import contrast_pairs, groups_in_order, guessed_control
-from msalign.io.tools.headers import fold
 from msalign.silac.replicates.layout import Channel, Layout, Pair, distinct_pairs
 
-_STANDARD_NAMES = {
-    "standard", "std", "spikein", "spike", "supersilac", "reference", "ref", "pool",
-    "internalstandard",
-}  # fmt: skip
+_STANDARD_NAME = re.compile(
+    r"(?i)\b(standard|std|spike|spikein|super\W?silac|silac mix|reference|ref|pool|is)\b"
+)
 
 Experiments = dict[str, list[Channel]]
 
@@ -41,8 +40,8 @@ class Design:
 def plan_contrasts(
     sheet: pd.DataFrame, control: str | None, contrasts: Sequence[str], standard: str | None
 ) -> Design:
-    """`sheet` has experiment, channel, condition and subject for each channel."""
-    sheet = sheet.drop_duplicates(["experiment", "channel"])
+    """`sheet` has experiment, channel, condition, subject and culture for each channel."""
+    sheet = sheet.drop_duplicates(["experiment", "channel"], ignore_index=True)
     notes = []
     if standard is not None:
         check_choice(standard, list(sheet["condition"].unique()), "standard")
@@ -60,23 +59,43 @@ def plan_contrasts(
     if standard and any(text.casefold() == "all" for text in contrasts):
         wanted = [pair for pair in wanted if standard not in pair] or wanted
 
-    experiments: Experiments = {}
-    for row in sheet.itertuples():
-        culture = (
-            f"{row.subject} {row.condition}" if row.subject else f"{row.experiment} {row.channel}"
-        )
-        if row.condition == standard:
-            culture = row.condition
-        channel = Channel(row.experiment, row.channel, row.condition, culture, row.subject)
-        experiments.setdefault(row.experiment, []).append(channel)
+    experiments = _experiments(sheet, standard)
     layouts = [Layout(_pairs(experiments, top, bottom), top, bottom) for top, bottom in wanted]
     return Design(_with_short_names(layouts), notes)
 
 
 def _standard_by_name(sheet: pd.DataFrame) -> str | None:
+    """Of two conditions, neither is a standard: they are what is compared."""
     in_experiments = sheet.groupby("condition")["experiment"].nunique()
     in_all = in_experiments.index[in_experiments == sheet["experiment"].nunique()]
-    return next((name for name in in_all if fold(name).replace("-", "") in _STANDARD_NAMES), None)
+    named = [name for name in in_all if _STANDARD_NAME.search(name.replace("_", " "))]
+    return named[0] if named and len(in_experiments) > 2 else None
+
+
+def _experiments(sheet: pd.DataFrame, standard: str | None) -> Experiments:
+    is_standard = sheet["condition"] == standard
+    source = (sheet["subject"] + " " + sheet["culture"]).str.strip()
+    alone = sheet["experiment"] + " " + sheet["channel"]
+    cultures = (source + " " + sheet["condition"]).where(source != "", alone)
+    # Experiments that mix the same cultures are repeats of one unit.
+    mixed = (
+        cultures.mask(is_standard, "")
+        .groupby(sheet["experiment"])
+        .transform(lambda own: str(sorted(own)))
+    )
+    units = sheet["subject"].where(
+        sheet["subject"] != "", sheet["experiment"].groupby(mixed).transform("first")
+    )
+    columns = (
+        sheet["experiment"],
+        sheet["channel"],
+        sheet["condition"],
+        cultures.mask(is_standard, standard),
+    )
+    experiments: Experiments = {}
+    for fields in zip(*columns, sheet["subject"].mask(is_standard, ""), units, strict=True):
+        experiments.setdefault(fields[0], []).append(Channel(*fields))
+    return experiments
 
 
 def _pairs(experiments: Experiments, top: str, bottom: str) -> list[Pair]:
@@ -85,15 +104,13 @@ def _pairs(experiments: Experiments, top: str, bottom: str) -> list[Pair]:
     ]
     used = {pair.top.experiment for pair in direct}
     others = {name: channels for name, channels in experiments.items() if name not in used}
-    steps = list(pairwise(_shortest_path(others, top, bottom)))
+    steps = _linking_steps(others, top, bottom)
     if not direct and not steps:
         raise InputError(
             f"{top!r} and {bottom!r} cannot be compared: no experiment holds both, and no other "
             "condition links them. Give a standard one name in all experiments, or choose other "
             f"contrasts (--contrast). The experiments are {listing(experiments)}."
         )
-    if steps:
-        steps[-1] = steps[-1][::-1]  # So that a standard is the denominator on both sides.
     linking = [
         pair
         for step in steps
@@ -110,18 +127,27 @@ def _spanning(channels: list[Channel], top: str, bottom: str) -> list[Pair]:
     return [Pair(f"{a.experiment} {a.label}/{b.label}", a, b) for a in tops for b in bottoms]
 
 
-def _shortest_path(experiments: Experiments, start: str, end: str) -> list[str]:
-    """Conditions, each of which shares an experiment with the next. Empty if there is none."""
+def _linking_steps(experiments: Experiments, start: str, end: str) -> list[tuple[str, str]]:
+    """Pairs of conditions that share an experiment, along every shortest path. Empty if none."""
     together = [[channel.condition for channel in channels] for channels in experiments.values()]
-    paths = {start: [start]}
-    queue = [start]
-    for condition in queue:
-        neighbours = Counter(other for held in together if condition in held for other in held)
-        for other, _ in neighbours.most_common():
-            if other not in paths:
-                paths[other] = [*paths[condition], other]
-                queue.append(other)
-    return paths.get(end, [])
+    steps = dict.fromkeys(step for held in together for step in permutations(held, 2))
+
+    def distances(origin: str) -> dict[str, int]:
+        found = {origin: 0}
+        while further := {b: found[a] + 1 for a, b in steps if a in found and b not in found}:
+            found |= further
+        return found
+
+    from_start, to_end = distances(start), distances(end)
+    if end not in from_start:
+        return []
+    on_path = [
+        (a, b)
+        for a, b in steps
+        if a in from_start and from_start[a] + 1 + to_end[b] == from_start[end]
+    ]
+    # The last steps are turned, so that a standard is the denominator on both sides.
+    return [(b, a) if b == end else (a, b) for a, b in on_path]
 
 
 def _with_short_names(layouts: list[Layout]) -> list[Layout]:

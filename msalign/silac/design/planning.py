@@ -10,7 +10,7 @@ from msalign._checks import check_choice, listing
 from msalign.errors import InputError
 from msalign.io.tools.headers import CHANNEL_NAMES
 from msalign.silac.design.contrasts import Design, plan_contrasts
-from msalign.silac.design.sheet import COLUMNS, read_design
+from msalign.silac.design.sheet import COLUMNS, read_design, tidy_conditions
 from msalign.silac.design.standard import steadier_channel
 from msalign.silac.input.peptides import Labelling, Peptides, ReadingPlan
 from msalign.silac.naming import CHANNEL_WORDS
@@ -35,18 +35,21 @@ class Planner:
         unlisted = [
             name for name in names if labelling.uses(name) and name not in set(sheet["name"])
         ]
-        notes = [f"Left out, for want of a condition: {listing(unlisted)}."] if unlisted else []
+        warnings = [f"Left out, for want of a condition: {listing(unlisted)}."] if unlisted else []
         if not _is_by_channel(sheet):
             renamed = dict(zip(sheet["name"], sheet["experiment"], strict=True))
             used = replace(labelling, experiment=tuple(renamed), renamed=renamed)
-            return ReadingPlan([used], sheet, notes)
+            return ReadingPlan([used], sheet, warnings)
         if self.options["samples"] is not None and (labelling.swap or labelling.channels != "H/L"):
             raise InputError(
                 "channels and swap have no effect with a sheet that says what each channel holds. "
                 "Leave them out."
             )
         pairs = self._contrasts(sheet, self.options["standard"]).pairs
-        return ReadingPlan(_labellings(pairs, sheet), sheet, notes)
+        used_experiments = {pair.top.experiment for pair in pairs}
+        if idle := [name for name in sheet["experiment"].unique() if name not in used_experiments]:
+            warnings.append(f"Left out, since no contrast needs their channels: {listing(idle)}.")
+        return ReadingPlan(_labellings(pairs, sheet), sheet, warnings)
 
     def design(self, peptides: Peptides, rows: pd.DataFrame) -> tuple[Design, list[str]]:
         """And warnings. Without conditions, there is one layout of all replicates."""
@@ -76,7 +79,8 @@ class Planner:
             return sheet
         if stated is None:
             return None
-        sheet = stated.assign(name=stated["experiment"], subject="")[COLUMNS]
+        sheet = stated.assign(name=stated["experiment"], subject="", culture="")[COLUMNS]
+        sheet["condition"] = tidy_conditions(sheet["condition"])
         sheet = sheet[sheet["name"].map(labelling.uses) & (sheet["condition"] != "")]
         return sheet if sheet["condition"].nunique() > 1 else None
 

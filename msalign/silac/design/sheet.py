@@ -16,7 +16,7 @@ from msalign.io.samples import SheetSource
 from msalign.io.table import Table, as_table
 from msalign.io.tools.headers import CHANNEL_NAMES, fold
 
-COLUMNS = ["name", "experiment", "channel", "condition", "subject"]
+COLUMNS = ["name", "experiment", "channel", "condition", "subject", "culture"]
 """Of a design. `name` is the data's, of a replicate or run; several may be one `experiment`.
 
 `channel` is L, M or H, or empty if the condition is the whole experiment's.
@@ -27,8 +27,15 @@ _FILE = "file", "raw file", "run", "table"
 _OTHER_KEYS = "replicate", "sample", "name"
 _CONDITION = "condition", "group", "treatment"
 _CHANNEL = "channel", "label"
-_SUBJECT = "subject", "culture", "biological replicate", "bioreplicate"
+_SOURCES = {
+    "subject": ("subject", "donor", "patient", "animal", "mouse", "individual"),
+    "culture": ("culture", "biological replicate", "bioreplicate", "bio rep"),
+}
+_NO_CONDITION = r"(?i)n/?a|nan|[-–—]+|unused|not used|empty"
 _CHANNEL_WORD = r"(?:silac[ _])?(light|medium|heavy|[lmh])"
+_CHANNEL_HEADER = re.compile(
+    rf"(?i)(?:condition[ ._]?)?{_CHANNEL_WORD}(?:[ ._]?(?:condition|channel|label))?(?: ?[(\[].*)?"
+)
 # As in "Intensity H exp1", "H exp1" or "exp1_heavy".
 _CHANNEL_AND_NAME = (
     re.compile(rf"(?i)(?:intensity[ ._])?{_CHANNEL_WORD}[ ._](?P<name>.+)"),
@@ -42,13 +49,14 @@ def read_design(source: SheetSource, names: list[str]) -> pd.DataFrame:
     if not len(table):
         raise table.error("it lists no experiments. Add a row for each.")
     rows = _named_rows(table, names)
-    subject = table.find(*_SUBJECT)
-    rows["subject"] = table.frame[subject].to_numpy() if subject else ""
+    for role, headers in _SOURCES.items():
+        column = table.find(*headers)
+        rows[role] = table.frame[column].to_numpy() if column else ""
 
     by_channel = {
-        letter: column
-        for word, letter in CHANNEL_NAMES.items()
-        if (column := table.find(word, f"{word} condition", f"condition {word}"))
+        CHANNEL_NAMES[match[1].casefold()]: column
+        for column in table.frame.columns
+        if (match := _CHANNEL_HEADER.fullmatch(column))
     }
     if len(by_channel) > 1:
         parts = [
@@ -66,9 +74,18 @@ def read_design(source: SheetSource, names: list[str]) -> pd.DataFrame:
         rows["condition"] = table.frame[table.require("condition", *_CONDITION)].to_numpy()
         if channel := table.find(*_CHANNEL):
             rows["channel"] = _letters(table, channel)
+    rows = rows.assign(condition=tidy_conditions(rows["condition"]))
     rows = rows[rows["condition"] != ""]
     _check_agreement(table, rows)
     return rows[COLUMNS].drop_duplicates().reset_index(drop=True)
+
+
+def tidy_conditions(cells: pd.Series) -> pd.Series:
+    """Placeholders become empty. Spellings that differ in case, or as 2 and 2.0, become one."""
+    cells = cells.astype(str)
+    cells = cells.mask(cells.str.fullmatch(_NO_CONDITION), "")
+    keys = cells.str.casefold().str.replace(r"^(\d+)\.0+$", r"\1", regex=True)
+    return cells.groupby(keys.to_numpy()).transform("first")
 
 
 def _as_frame(source: SheetSource) -> object:
@@ -91,11 +108,16 @@ def _named_rows(table: Table, names: list[str]) -> pd.DataFrame:
             f"there is no experiment column among {_headers(table)}. Add one, with the names "
             f"{listing(names)}."
         )
+    experiment, file = table.find(*_EXPERIMENT), table.find(*_FILE)
+    if experiment and file:  # Several tables may each have an experiment of one name.
+        both = zip(table.frame[file], table.frame[experiment], strict=True)
+        joined = [f"{file_stem(path)}:{name}" for path, name in both]
+        if set(joined) <= set(names):
+            return pd.DataFrame({"name": joined, "experiment": joined, "channel": ""})
     for key in keys:
         found = [_name_and_channel(cell, names) for cell in table.frame[key]]
         if all(found):
             rows = pd.DataFrame(found, columns=["name", "channel"])
-            experiment = table.find(*_EXPERIMENT)
             groups_files = experiment and experiment != key and all(table.frame[experiment])
             rows["experiment"] = (
                 table.frame[experiment].to_numpy() if groups_files else rows["name"]
@@ -142,9 +164,13 @@ def _letters(table: Table, column: str) -> list[str]:
 def _check_agreement(table: Table, rows: pd.DataFrame) -> None:
     if rows.empty:
         raise table.error("its conditions are empty. Fill them in.")
+    if 0 < (rows["channel"] == "").sum() < len(rows):
+        row = int((rows["channel"] == "").idxmax())
+        raise table.error("it names no channel, though other rows do. Add it.", row=row)
     for keys, value in (
         (["experiment", "channel"], "condition"),
         (["experiment", "channel"], "subject"),
+        (["experiment", "channel"], "culture"),
         (["name"], "experiment"),
     ):
         is_contradiction = rows[value] != rows.groupby(keys)[value].transform("first")

@@ -65,6 +65,7 @@ class Peptides:
     contaminants: set[str]
     sheet: pd.DataFrame | None = None
     protein_level: bool = False
+    plan_warnings: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -111,7 +112,7 @@ class ReadingPlan:
 
     labellings: list[Labelling]
     sheet: pd.DataFrame | None = None
-    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
 
 Planning = Callable[[Labelling, list[str], pd.DataFrame | None], ReadingPlan]

@@ -89,6 +89,7 @@ def prepare(
 
     design, warnings = planner.design(peptides, rows)
     peptides.notes.extend(design.notes)
+    warnings += peptides.plan_warnings
     rows = _sites_apart(rows, options["modified"] == "keep", warnings)
     table = labelling_table(rows[~rows[MODIFIED]], peptides.labels)
     if options["incorporation"]:

@@ -82,13 +82,14 @@ class RawPairs:
             covariates=covariates,
             scan_level=True,
             dropped=dropped,
-            notes=[*self.targets.notes, *plan.notes],
+            notes=list(self.targets.notes),
             files=self.files,
             replicates=self.names,
             annotation=listed.annotation(listed.text("protein")),
             labels=labels,
             contaminants=listed.contaminants(listed.text("protein")),
             sheet=plan.sheet,
+            plan_warnings=plan.warnings,
         )
 
 

@@ -56,7 +56,7 @@ def read_peptides(
         for name in filter(one.uses, names):
             labels[one.renamed.get(name, name)] = one.ratio_of(name)
     annotation = pd.concat([table.annotation() for table in tables]).groupby(level=0).first()
-    notes = [note for table in tables for note in table.notes()] + plan.notes
+    notes = [note for table in tables for note in table.notes()]
     files = tuple(table.rows.table.path.absolute() for table in tables if table.rows.table.path)
     are_plain = all(table.rows.columns.is_plain for table in tables)
     protein_level = all(table.holds_proteins for table in tables)
@@ -81,6 +81,7 @@ def read_peptides(
         labels=labels,
         contaminants=contaminants,
         sheet=plan.sheet,
+        plan_warnings=plan.warnings,
         protein_level=protein_level,
     )
 

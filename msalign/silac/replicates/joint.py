@@ -48,6 +48,7 @@ class ContrastModel:
     errors: ErrorModel
     recurrence: Recurrence | None = None
     prior: CulturePrior | None = None
+    borrows_prior: bool = False
     centre: Centre = field(default_factory=Centre)
     shifts: pd.Series = field(default_factory=pd.Series)
     notes: list[str] = field(default_factory=list)
@@ -74,17 +75,21 @@ def learn_contrast(
     center: bool,
     protein_level: bool = False,
     pooled: bool = False,
+    prior: CulturePrior | None = None,
 ) -> tuple[ContrastModel, Sample]:
     """The sample is centred, and the model's `shifts` do the same to `rows`.
 
-    If `pooled`, a peptide's replicates count as repeats within one sample.
+    If `pooled`, a peptide's replicates count as repeats within one sample. `prior` is the
+    variation between cultures to assume, if the layout cannot show it.
     """
     rows = rows[rows["replicate"].isin(layout.names)]
     errors = {name: replicate_errors[name] for name in layout.names}
     shifts = _levelling(rows, layout) if center else pd.Series(0.0, layout.names)
     rows = shifted(rows, shifts)
     model = ContrastModel(layout, errors, covariates, errors[layout.names[0]], shifts=shifts)
-    if len(layout.pairs) == 1:
+    if prior and prior != _NO_VARIATION and not layout.residual_df:
+        model = replace(model, prior=prior, borrows_prior=True)
+    if len(layout.pairs) == 1 and not model.borrows_prior:
         sample = model.sample_of(rows)
     elif pooled:
         sample = model.sample_of(rows)
@@ -97,7 +102,7 @@ def learn_contrast(
         return model, sample
 
     offsets = rows.groupby("replicate")["offset"].first()[layout.names]
-    origin = -float(np.linalg.lstsq(layout.design, offsets)[0][0])
+    origin = -float(np.linalg.lstsq(layout.of_conditions, offsets)[0][0])
     pairs = protein_likelihoods(sample.ratios, sample.errors, COARSE_POINTS)
     centre = find_centre(sample.spread.added_to(pairs), origin)
     to_centre = pd.Series(centre.offset * layout.design[:, 0], layout.names)
@@ -143,7 +148,7 @@ def _learn_replicates(
         sample = Sample(direct, Ratios.combined(proteins), NO_PEPTIDE_ERROR, spread)
         return replace(model, errors=NO_PEPTIDE_ERROR), sample
     recurrence = fit_recurrence(matrix, layout)
-    known_prior = None if layout.residual_df else _NO_VARIATION
+    known_prior = None if layout.residual_df else model.prior or _NO_VARIATION
     fit = fit_mixed_model(matrix, layout, recurrence, _tail_df(model.replicate_errors), known_prior)
     ratios = Ratios.combined(fit.peptides)
     errors, notes = fit_errors(ratios) if len(ratios.names) else (model.errors, [])
@@ -159,7 +164,7 @@ def _levelling(rows: pd.DataFrame, layout: Layout) -> pd.Series:
     """Each replicate's median residual from its like. The proteins' changes cancel in that."""
     shifts = pd.Series(0.0, layout.names)
     medians = rows.groupby(["protein", "replicate"])["ratio"].median().unstack()
-    kinds = pd.DataFrame(layout.design, layout.names)
+    kinds = pd.DataFrame(layout.of_conditions, layout.names)
     for _, alike in kinds.groupby(list(kinds)):
         repeated = medians[alike.index].dropna(thresh=2)
         is_shared = repeated.count() >= FEW_PROTEINS

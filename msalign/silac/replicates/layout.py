@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 
@@ -15,13 +16,17 @@ TOP, BOTTOM = "(numerator)", "(denominator)"
 
 @dataclass(frozen=True)
 class Channel:
-    """`label` is L, M or H. Channels with one `culture` hold the very same cells."""
+    """`label` is L, M or H. Channels with one `culture` hold the very same cells.
+
+    Those with one `subject` are paired across conditions. `unit` is MSstats' BioReplicate.
+    """
 
     experiment: str
     label: str
     condition: str
     culture: str
     subject: str = ""
+    unit: str = ""
 
 
 @dataclass(frozen=True)
@@ -85,11 +90,24 @@ class Layout:
     @property
     def gives_ratio(self) -> bool:
         """Whether the pairs link the two conditions."""
+        if not self.pairs:
+            return False
         design = self.design
-        return bool(self.pairs) and bool(np.isclose((np.linalg.pinv(design) @ design)[0, 0], 1))
+        return bool(np.isclose((np.linalg.pinv(design) @ design)[0, 0], 1))
 
     @property
     def design(self) -> Floats:
+        """`of_conditions`, and a column for each subject that is paired across experiments."""
+        held = [end for pair in self.pairs for end in (pair.top, pair.bottom) if end.subject]
+        conditions = Counter(
+            subject for subject, _ in {(end.subject, end.condition) for end in held}
+        )
+        paired = sorted(subject for subject, count in conditions.items() if count > 1)
+        subjects = self._signs(lambda channel: channel.subject, paired)
+        return np.hstack([self.of_conditions, subjects[:, subjects.any(axis=0)]])
+
+    @property
+    def of_conditions(self) -> Floats:
         """(pairs, conditions): what each pair measures, against `bottom`. `top` comes first."""
         held = [end.condition for pair in self.pairs for end in (pair.top, pair.bottom)]
         conditions = [name for name in dict.fromkeys([self.top, *held]) if name != self.bottom]

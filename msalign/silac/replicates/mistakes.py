@@ -4,7 +4,7 @@ from collections import Counter
 
 import numpy as np
 import pandas as pd
-from scipy.special import fdtrc
+from scipy.special import bdtrc, fdtrc
 
 from msalign._arrays import Floats, Ints
 from msalign.fdr.moderation import moderate
@@ -15,6 +15,10 @@ from msalign.silac.replicates.layout import Pair
 # also this many standard errors from zero.
 _SWAP_CORRELATION = -0.15
 _SWAP_Z = -3
+# Where few proteins change, only those show it. A single peptide may follow its labels instead.
+_LEAST_PEPTIDES = 2
+_STANDING_OUT = 4  # In median absolute deviations.
+_LEAST_OPPOSED_SHARE, _OPPOSED_P = 0.85, 1e-3
 
 # Replicates are in groups if this many proteins, and this share of all, differ between them. The
 # rate is strict, since the groups were chosen to differ.
@@ -27,14 +31,25 @@ _LARGEST_DEVIATION = 4.0  # In a protein's usual errors, so that no single one d
 def suspected_swaps(rows: pd.DataFrame) -> list[str]:
     """The replicates whose protein ratios run clearly against those of the first."""
     medians = rows.groupby(["protein", "replicate"])["ratio"].median().unstack()
+    sizes = rows.groupby(["protein", "replicate"])["ratio"].count().unstack()
     first, *others = rows["replicate"].unique()
     suspects = []
     for name in others:
         shared = medians[[first, name]].dropna()
         correlation = shared.rank().corr().iloc[0, 1]
-        if correlation < _SWAP_CORRELATION and correlation * np.sqrt(len(shared)) < _SWAP_Z:
+        is_opposed = correlation < min(_SWAP_CORRELATION, _SWAP_Z / np.sqrt(max(len(shared), 1)))
+        if is_opposed or _changes_oppose(shared.where(sizes >= _LEAST_PEPTIDES).dropna()):
             suspects.append(name)
     return suspects
+
+
+def _changes_oppose(medians: pd.DataFrame) -> bool:
+    """Whether the proteins that stand out in both replicates do so in opposite directions."""
+    centred = medians - medians.median()
+    stands_out = (centred.abs() > _STANDING_OUT * centred.abs().median()).all(axis=1)
+    opposes = centred[stands_out].prod(axis=1) < 0
+    p_value = bdtrc(opposes.sum() - 1, len(opposes), 0.5)
+    return bool(opposes.mean() > _LEAST_OPPOSED_SHARE and p_value < _OPPOSED_P)
 
 
 def mislabelled(rows: pd.DataFrame, pairs: list[Pair]) -> list[str]:
