@@ -35,6 +35,14 @@ def numpy_sweep(y, squares, mixture, beta, random, latent, rho2, out, vector):
     out[:] = theta, mean, variance, below[0] / below[-1], part
 
 
+SHEET = {
+    "experiment": ["18_M_4", "4_18_M", "M_4_18"],
+    "light": ["18h", "4h", "mock"],
+    "medium": ["mock", "18h", "4h"],
+    "heavy": ["4h", "mock", "18h"],
+}
+
+
 @pytest.fixture(scope="module")
 def model():
     rng = np.random.default_rng(1)
@@ -51,8 +59,12 @@ def test_sampler(benchmark, model, sweep):
 
 
 @pytest.mark.benchmark(group="the Sindbis lysate, from its file")
-def test_lysate(benchmark, data):
-    options = {"channels": {"18_M_4": "L/M", "4_18_M": "M/H", "M_4_18": "H/L"}}
+@pytest.mark.parametrize(
+    "options",
+    [{"channels": {"18_M_4": "L/M", "4_18_M": "M/H", "M_4_18": "H/L"}}, {"samples": SHEET}],
+    ids=["one ratio", "sheet"],
+)
+def test_lysate(benchmark, data, options):
     file = data / "silac-sinv/WCL_peptides_clean.tsv.gz"
     assert (
         len(benchmark.pedantic(msalign.quantify_proteins, [file], options, rounds=2).proteins)

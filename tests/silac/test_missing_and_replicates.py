@@ -130,11 +130,14 @@ def test_replicates_from_peptides_hold_their_error_rates():
     assert covered >= 0.93
 
 
-def test_replicates_from_peptides_whatever_the_threads_and_vector_path(monkeypatch):
+@pytest.mark.parametrize("combine", ["hierarchical", "gibbs"])
+def test_replicates_from_peptides_whatever_the_threads_and_vector_path(monkeypatch, combine):
     table, _ = silac_peptides(400, n_replicates=3, replicate_sd=0.2, missing=0.2, changed=0.2)
-    found = proteins(table, threads=1)
+    found = proteins(table, combine=combine, threads=1)
     monkeypatch.setenv("MSALIGN_PORTABLE", "1")
-    pd.testing.assert_frame_equal(found, proteins(table, threads=2), check_exact=True)
+    pd.testing.assert_frame_equal(
+        found, proteins(table, combine=combine, threads=2), check_exact=True
+    )
 
 
 def test_chain_diagnostics():
