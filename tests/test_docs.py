@@ -51,6 +51,8 @@ def examples(tmp_path_factory, mixture):
     peptides.assign(medium=peptides["heavy"], replicate=labels).to_csv(
         folder / "peptides.txt", index=False
     )
+    rotated = ["experiment,light,medium,heavy", "A,mock,4h,18h", "B,18h,mock,4h", "C,4h,18h,mock"]
+    (folder / "labels.csv").write_text("\n".join(rotated))
     pairs = mixture.compounds.head(20)
     wanted = pairs[["mz", "rt"]].assign(mz_heavy=pairs["mz"] + 0.50168, charge=2)
     wanted.to_csv(folder / "list.csv", index=False)
