@@ -18,7 +18,7 @@ from msalign.silac.input.preparation import Prepared, counts_frame
 from msalign.silac.naming import RatioName
 from msalign.silac.replicates.layout import Pair, distinct_pairs
 from msalign.silac.results import Proteins
-from msalign.silac.study import FittedContrast, Study
+from msalign.silac.study import FittedContrast, SilacStudy
 from msalign.silac.validation import agreement_table, control_table
 
 _LEADING = [*ESTIMATED, "q_value", "lfdr", "n_peptides"]
@@ -27,7 +27,7 @@ _COUNTS = ["n_ratios", "n_one_channel", "n_replicates"]
 
 def assemble(
     prepared: Prepared,
-    study: Study,
+    study: SilacStudy,
     fitted: list[FittedContrast],
     replicates: dict[str, Estimates],
     dropped: Counter[str],
@@ -88,7 +88,7 @@ def assemble(
 
 def _remarks(
     prepared: Prepared,
-    study: Study,
+    study: SilacStudy,
     fitted: list[FittedContrast],
     replicates: pd.DataFrame,
     options: Mapping[str, Any],

@@ -27,7 +27,7 @@ from msalign.silac.labelling import corrected
 from msalign.silac.replicates.combining import combine_tables
 from msalign.silac.replicates.layout import distinct_pairs
 from msalign.silac.results import Proteins
-from msalign.silac.study import Study
+from msalign.silac.study import SilacStudy
 
 _DEFAULT = SILAC.defaults
 
@@ -119,7 +119,7 @@ def quantify_proteins(
         method = "robust"
     effort = BootstrapDraws(draws, inner_draws, seed)
     settings = Settings(method, prepared.peptides.covariates, effort, threads, progress)
-    study = Study(rows, cases, settings, prepared.is_centred, prepared.peptides.protein_level)
+    study = SilacStudy(rows, cases, settings, prepared.is_centred, prepared.peptides.protein_level)
     layouts = study.usable(prepared.design.layouts)
     pairs = distinct_pairs(layouts)
     study.learn_errors(pairs)

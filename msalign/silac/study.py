@@ -41,7 +41,7 @@ class FittedContrast:
 
 
 @dataclass(eq=False)
-class Study:
+class SilacStudy:
     """The measurements, whose offsets are refined as contrasts are fitted.
 
     Attributes

@@ -26,7 +26,7 @@ Experiments = dict[str, list[Channel]]
 
 
 @dataclass(frozen=True, eq=False)
-class Design:
+class SilacDesign:
     """A layout for each contrast, and what was decided on the way."""
 
     layouts: list[Layout]
@@ -39,7 +39,7 @@ class Design:
 
 def plan_contrasts(
     sheet: pd.DataFrame, control: str | None, contrasts: Sequence[str], standard: str | None
-) -> Design:
+) -> SilacDesign:
     """`sheet` has experiment, channel, condition, subject and culture for each channel."""
     sheet = sheet.drop_duplicates(["experiment", "channel"], ignore_index=True)
     notes = []
@@ -61,7 +61,7 @@ def plan_contrasts(
 
     experiments = _experiments(sheet, standard)
     layouts = [Layout(_pairs(experiments, top, bottom), top, bottom) for top, bottom in wanted]
-    return Design(_with_short_names(layouts), notes)
+    return SilacDesign(_with_short_names(layouts), notes)
 
 
 def _standard_by_name(sheet: pd.DataFrame) -> str | None:

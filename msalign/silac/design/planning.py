@@ -9,7 +9,7 @@ import pandas as pd
 from msalign._checks import check_choice, listing
 from msalign.errors import InputError
 from msalign.io.tools.headers import CHANNEL_NAMES
-from msalign.silac.design.contrasts import Design, plan_contrasts
+from msalign.silac.design.contrasts import SilacDesign, plan_contrasts
 from msalign.silac.design.sheet import COLUMNS, read_design, tidy_conditions
 from msalign.silac.design.standard import steadier_channel
 from msalign.silac.input.peptides import Labelling, Peptides, ReadingPlan
@@ -51,7 +51,7 @@ class Planner:
             warnings.append(f"Left out, since no contrast needs their channels: {listing(idle)}.")
         return ReadingPlan(_labellings(pairs, sheet), sheet, warnings)
 
-    def design(self, peptides: Peptides, rows: pd.DataFrame) -> tuple[Design, list[str]]:
+    def design(self, peptides: Peptides, rows: pd.DataFrame) -> tuple[SilacDesign, list[str]]:
         """And warnings. Without conditions, there is one layout of all replicates."""
         sheet = peptides.sheet
         if sheet is not None and _is_by_channel(sheet):
@@ -65,7 +65,7 @@ class Planner:
                 f"The conditions {listing(sheet['condition'].unique())} were averaged. To compare "
                 "them, leave the option combine at its default."
             )
-        return Design([Layout(pairs)], []), warnings
+        return SilacDesign([Layout(pairs)], []), warnings
 
     def _sheet(
         self, labelling: Labelling, names: list[str], stated: pd.DataFrame | None
@@ -84,12 +84,12 @@ class Planner:
         sheet = sheet[sheet["name"].map(labelling.uses) & (sheet["condition"] != "")]
         return sheet if sheet["condition"].nunique() > 1 else None
 
-    def _contrasts(self, sheet: pd.DataFrame, standard: str | None) -> Design:
+    def _contrasts(self, sheet: pd.DataFrame, standard: str | None) -> SilacDesign:
         return plan_contrasts(sheet, self.options["control"], self.options["contrasts"], standard)
 
     def _against_standard(
         self, sheet: pd.DataFrame, labels: dict[str, tuple[str, str]], rows: pd.DataFrame
-    ) -> tuple[Design, list[str]]:
+    ) -> tuple[SilacDesign, list[str]]:
         """Each experiment's sample is one of the two channels that were read of it."""
         sheet = sheet[sheet["experiment"].isin(list(labels))].drop_duplicates("experiment")
         side, sentence, is_sure = self._standard_side(sheet, labels, rows)
@@ -107,8 +107,8 @@ class Planner:
 
         layouts = [replace(one, pairs=list(map(as_read, one.pairs))) for one in design.layouts]
         if is_sure:
-            return Design(layouts, [sentence, *design.notes]), []
-        return Design(layouts, design.notes), [sentence]
+            return SilacDesign(layouts, [sentence, *design.notes]), []
+        return SilacDesign(layouts, design.notes), [sentence]
 
     def _standard_side(
         self, sheet: pd.DataFrame, labels: dict[str, tuple[str, str]], rows: pd.DataFrame

@@ -24,7 +24,7 @@ from msalign.execution.cohort import Cohort
 from msalign.execution.threads import Progress, run_task
 from msalign.io.files import PathLike
 from msalign.io.sources import named_sources
-from msalign.silac.design.contrasts import Design
+from msalign.silac.design.contrasts import SilacDesign
 from msalign.silac.design.planning import Planner
 from msalign.silac.estimate.centring import FEW_PROTEINS, mode_of
 from msalign.silac.input.one_table import TableOptions
@@ -59,7 +59,7 @@ class Prepared:
     warnings: list[str]
     failures: dict[str, str]
     idle: dict[str, str]
-    design: Design
+    design: SilacDesign
     labelling: pd.DataFrame
     is_centred: bool
 
@@ -222,7 +222,7 @@ def _opposed(rows: pd.DataFrame, peptides: Peptides, is_raw: bool) -> list[str]:
 
 
 def _doubts(
-    rows: pd.DataFrame, peptides: Peptides, design: Design, dropped: Counter[str], is_raw: bool
+    rows: pd.DataFrame, peptides: Peptides, design: SilacDesign, dropped: Counter[str], is_raw: bool
 ) -> list[str]:
     warnings = []
     if dropped["unreliable pair"] and not peptides.scan_level:
