@@ -1,0 +1,3 @@
+from msalign._arrays import Floats
+
+def bin_means(mz: Floats, y: Floats, edges: Floats, means: Floats) -> None: ...

@@ -1,0 +1,3 @@
+from msalign._arrays import Floats
+
+def parse(content: bytes | memoryview, delimiter: int, first: Floats, second: Floats) -> int: ...
