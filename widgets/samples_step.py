@@ -109,7 +109,9 @@ class SamplesStep(Step):
         return run_name(file)
 
     def _row(self, file: Path) -> dict[str, str]:
-        return self._rows.setdefault(file, {"sample": self.name_of(file)})
+        if file not in self._rows:
+            self._rows[file] = {"sample": self.name_of(file)}
+        return self._rows[file]
 
     def _cell(self, file: Path, name: str) -> w.Text:
         cell = w.Text(self._row(file).get(name, ""), continuous_update=False)

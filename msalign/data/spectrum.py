@@ -98,7 +98,8 @@ class Spectrum:
             raise InputError("A spectrum needs one intensity for each m/z value.")
         has_value = np.isfinite(mz) & np.isfinite(intensity)
         repairs = {"points without a value dropped": int((~has_value).sum())}
-        mz, intensity = mz[has_value], intensity[has_value]
+        if not has_value.all():
+            mz, intensity = mz[has_value], intensity[has_value]
         if (np.diff(mz) <= 0).any():
             repairs["points moved into m/z order"] = int((np.diff(mz) < 0).sum())
             mz, position, counts = np.unique(mz, return_inverse=True, return_counts=True)

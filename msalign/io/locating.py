@@ -1,7 +1,7 @@
 """From a file's name as a sheet or an instrument gives it to the file that is to be read."""
 
-from collections.abc import Iterable, Iterator
-from os.path import isfile
+from collections.abc import Iterable, Iterator, Sequence
+from os.path import isdir, isfile
 from pathlib import Path, PureWindowsPath
 
 from msalign.io.files import PathLike, as_path
@@ -34,7 +34,44 @@ def locate(cell: str, folder: Path, other_folders: Iterable[Path] = ()) -> Path:
     as_written = folder / as_path(cell)
     places = [as_written, folder / cell.replace("\\", "/")]
     places += [other / PureWindowsPath(cell).name for other in other_folders]
-    return _first_file(path for place in places for path in _candidates(place)) or as_written
+    file = _first_file(path for place in places for path in _candidates(place))
+    return file or next(filter(isdir, places), as_written)
+
+
+def spectrum_name(path: Path) -> str:
+    """A fid is named by its sample and spot: sample/0_A1/1/1SLin/fid gives sample_0_A1."""
+    return _name_and_folders(path)[0]
+
+
+def distinct_names(paths: Sequence[Path]) -> list[str]:
+    """Each one's `spectrum_name`, with the folders above it that tell it from its namesakes."""
+    names, folders = (list(part) for part in zip(*map(_name_and_folders, paths), strict=True))
+    by_name: dict[str, list[int]] = {}
+    for k, name in enumerate(names):
+        by_name.setdefault(name, []).append(k)
+    for namesakes in by_name.values():
+        n_places = len({folders[k] for k in namesakes})
+        depth = 0
+        while len({folders[k][:depth] for k in namesakes}) < n_places:
+            depth += 1
+        for k in namesakes:
+            names[k] = "_".join([*reversed(folders[k][:depth]), names[k]])
+    if len(set(names)) < len(set(paths)):  # One spot in two modes, or one name with two suffixes.
+        repeated = {name for name in names if names.count(name) > 1}
+        kinds = [path.parent.name if path.name == "fid" else "" for path in paths]
+        names = [
+            f"{a}_{b}" if a in repeated and b else a for a, b in zip(names, kinds, strict=True)
+        ]
+    return names
+
+
+def _name_and_folders(path: Path) -> tuple[str, tuple[str, ...]]:
+    """The folders above those in the name, the nearest first."""
+    parts = path.absolute().parts
+    if path.name != "fid":
+        return run_name(path.absolute()), parts[-2:0:-1]
+    named = parts[-5:-2]  # The sample, the spot and the measurement's number.
+    return "_".join(named[:-1] if named[-1:] == ("1",) else named), parts[-6:0:-1]
 
 
 def _candidates(file: Path) -> Iterator[Path]:

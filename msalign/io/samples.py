@@ -12,6 +12,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from fnmatch import fnmatchcase
+from os.path import isdir
 from pathlib import Path, PureWindowsPath
 from typing import NamedTuple, TypeAlias
 
@@ -24,7 +25,7 @@ from msalign._reading import reading, reading_log
 from msalign.data import SampleSheet
 from msalign.errors import InputError
 from msalign.io.files import PathLike
-from msalign.io.locating import file_stem, locate
+from msalign.io.locating import distinct_names, file_stem, locate
 from msalign.io.sheet_formats import (
     FILE_COLUMNS,
     ORDER_COLUMNS,
@@ -106,7 +107,7 @@ def _sheet_of(table: Table) -> SampleSheet:
 
     samples = list(table.frame[keys.sample]) if keys.sample else []
     is_named_by_file = files is not None and not _are_names(samples)
-    names = [file_stem(file) for file in files] if files and is_named_by_file else samples
+    names = _names_of_files(files) if files and is_named_by_file else samples
     subject = keys.sample if is_named_by_file else None
 
     factors = _factor_headers(table, sheet_format, keys, subject)
@@ -122,6 +123,19 @@ def _sheet_of(table: Table) -> SampleSheet:
         treatments=tuple(factor_of[header] for header in treatments),
         labels=_labels(table, sheet_format),
         delimiter=table._delimiter,
+    )
+
+
+def _names_of_files(files: Sequence[Path]) -> list[str]:
+    """Bruker's spectra are all called fid, and their folders repeat, so their paths name them."""
+    fids = [file / "fid" if (file / "fid").is_file() else file for file in files]
+    stems = [file_stem(file) for file in files]
+    if all(fid.name == "fid" for fid in fids) and (
+        len(set(stems)) < len(stems) or stems == ["fid"]
+    ):
+        return distinct_names(fids)
+    return (
+        distinct_names(files) if len(set(stems)) < len(stems) and all(map(isdir, files)) else stems
     )
 
 

@@ -4,33 +4,30 @@ from __future__ import annotations
 
 import io
 import re
-from collections.abc import Iterable, Mapping
-from os import PathLike as OsPathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from msalign._arrays import Floats
-from msalign.data import SampleSheet, Spectrum
+from msalign._kernels import two_columns
+from msalign._reading import reading_log
+from msalign.data import Spectrum
 from msalign.errors import FileError, InputError
-from msalign.io.files import PathLike, as_path, read_bytes
-from msalign.io.ms.bruker import read_flex
+from msalign.io.files import PathLike, as_path, open_bytes, read_bytes
+from msalign.io.locating import spectrum_name
+from msalign.io.ms.bruker import describe_flex, read_flex
 from msalign.io.ms.formats import MATRIX, detect_format, iter_scans
 from msalign.io.ms.scan import NOT_MS, ReadPass
-from msalign.io.runs import run_name
-from msalign.io.sources import is_raw_file, is_run_file, named_sources, natural_key
+from msalign.io.sources import natural_key
 from msalign.io.table import read_table
-
-Spectra = PathLike | Iterable[PathLike | Spectrum] | Mapping[str, PathLike | Spectrum]
 
 _USUAL_MZ_COLUMNS = ("mz", "m/z", "mass")
 _MZ_COLUMNS = (*_USUAL_MZ_COLUMNS, "m z", "mass/charge", "mass (m/z)")
 _INTENSITY_COLUMNS = ("intensity", "intens", "int", "abundance", "counts", "signal")
-# Files that lie among the spectra of a folder, and are none.
-_NOT_SPECTRA = re.compile(
-    r"(?i)(design|samples?|sample.?sheet|inventory|landmarks|readme|license)$"
-)
+_START_BYTES = 256
+_SHORTEST_LINE = 4  # In bytes.
 # The start of a plain file: an optional header, then a line of two numbers.
 _TIDY_START = re.compile(
     rb'(?P<header>"?(m/?z|mass)"?[,\t ]"?intensity"?\r?\n)?'
@@ -78,14 +75,14 @@ def read_spectrum(path: PathLike, *, name: str | None = None, index: int | None 
     if name is None:
         name = spectrum_name(path)
     if path.is_dir():
-        fids = _fids(path)
+        fids = fids_in(path)
         if len(fids) != 1:
             raise FileError(
                 path, f"this folder holds {len(fids)} Bruker spectra (fid files), not one."
             )
         path = fids[0]
     is_bruker = path.name == "fid"
-    is_table = not is_bruker and detect_format(path) is MATRIX
+    is_table = not is_bruker and (starts_tidily(path) or detect_format(path) is MATRIX)
     if index and (is_bruker or is_table):
         raise FileError(path, f"it holds one spectrum, so there is none at index {index}.")
     if is_bruker:
@@ -94,51 +91,29 @@ def read_spectrum(path: PathLike, *, name: str | None = None, index: int | None 
         mz, intensity = _read_tidy_text(path) or _read_any_table(path)
     else:
         mz, intensity = _read_one_scan(path, index)
+    return spectrum_of(mz, intensity, name, path)
+
+
+def fids_in(folder: Path) -> list[Path]:
+    """The Bruker spectra anywhere below a folder, but for the LIFT spectra of fragments."""
+    fids = sorted((path for path in folder.rglob("fid") if path.is_file()), key=natural_key)
+    kept = [fid for fid in fids if not describe_flex(fid)[0]]
+    if len(kept) < len(fids):
+        reading_log().note(f"LIFT spectra of fragments were left out of {folder.absolute().name}.")
+    return kept
+
+
+def spectrum_of(mz: Any, intensity: Any, name: str, path: Path) -> Spectrum:
     try:
         return Spectrum.from_points(mz, intensity, name=name, source=path.absolute())
     except InputError:
         raise FileError(path, "it has fewer than two points. Export the whole spectrum.") from None
 
 
-def spectrum_name(path: Path) -> str:
-    """A fid is named by its sample and spot: sample/0_A1/1/1SLin/fid gives sample_0_A1."""
-    if path.name != "fid":
-        return run_name(path.absolute())
-    folders = path.absolute().parts[-5:-2]  # The sample, the spot and the measurement's number.
-    if folders[-1:] == ("1",):
-        folders = folders[:-1]
-    return "_".join(folders)
-
-
-def spectrum_sources(spectra: Spectra, sheet: SampleSheet | None) -> dict[str, Any]:
-    """Each spectrum's file or value by name. A folder gives its Bruker spots, or else its files."""
-    if isinstance(spectra, Mapping):
-        return named_sources(spectra, sheet, kind=Spectrum)
-    items = [spectra] if isinstance(spectra, str | OsPathLike | Spectrum) else spectra
-    sources: list[Any] = []
-    for item in items:
-        if isinstance(item, Spectrum) or not as_path(item).is_dir():
-            sources.append(item)
-        else:
-            sources += _folder_sources(as_path(item))
-    return named_sources(sources, sheet, kind=Spectrum, namer=spectrum_name)
-
-
-def _folder_sources(folder: Path) -> list[Path] | list[tuple[str, Path]]:
-    """The spectrum files in a folder. A lone Bruker spectrum is paired with the folder's name."""
-    run_files = filter(is_run_file, folder.iterdir())
-    files = [path for path in run_files if not _NOT_SPECTRA.match(run_name(path))]
-    files = [path for path in files if not is_raw_file(path)] or files
-    fids = _fids(folder)
-    if len(fids) == 1:
-        return [(folder.absolute().name, fids[0])]
-    if not fids and not files:
-        raise FileError(folder, "this folder holds no spectra.")
-    return fids or sorted(files, key=natural_key)
-
-
-def _fids(folder: Path) -> list[Path]:
-    return sorted(folder.rglob("fid"), key=natural_key)
+def starts_tidily(path: Path) -> bool:
+    """Whether it opens as two plain columns do, which is far quicker told than its format."""
+    with open_bytes(path) as stream:
+        return _TIDY_START.match(stream.read(_START_BYTES)) is not None
 
 
 def _read_tidy_text(path: Path) -> tuple[Floats, Floats] | None:
@@ -147,13 +122,14 @@ def _read_tidy_text(path: Path) -> tuple[Floats, Floats] | None:
     start = _TIDY_START.match(content)
     if start is None:
         return None
+    body = memoryview(content)[len(start["header"] or b"") :]
+    mz, intensity = np.empty((2, len(body) // _SHORTEST_LINE + 1))
+    count = two_columns.parse(body, ord(start["delimiter"]), mz, intensity)
+    if count >= 0:
+        return mz[:count], intensity[:count]
     try:
         frame = pd.read_csv(
-            io.BytesIO(content),
-            sep=start["delimiter"].decode(),
-            header=None,
-            skiprows=1 if start["header"] else 0,
-            dtype=float,
+            io.BytesIO(body), sep=start["delimiter"].decode(), header=None, dtype=float
         )
     except ValueError:
         return None
@@ -182,7 +158,7 @@ def _read_one_scan(path: Path, index: int | None) -> tuple[Any, Any]:
     if index is None and next(scans, None) is not None:
         raise FileError(
             path,
-            "it holds several spectra. Export one to a file, or read them with "
+            "it holds several spectra. Give it to align_spectra, or read one with "
             "read_spectrum(path, index=...). For LC-MS runs, use `msalign align`.",
         )
     return chosen.mz, chosen.intensity

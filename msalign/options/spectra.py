@@ -1,7 +1,7 @@
 """The options of spectra."""
 
 from msalign.options.common import ENCODING, NORMALIZE, WITH_SHEET
-from msalign.options.declaration import Command, Option
+from msalign.options.declaration import Command, Mode, Option
 from msalign.options.kinds import (
     File,
     Files,
@@ -15,6 +15,9 @@ from msalign.options.kinds import (
     Switch,
 )
 
+_WITH_GROUPS = Mode(lambda options: options.group is not None, "without groups")
+_WITH_CALIBRANTS = Mode(lambda options: options.calibrants, "without calibrants")
+
 SPECTRA = Command(
     "spectra",
     "align_spectra",
@@ -27,7 +30,8 @@ SPECTRA = Command(
             is_data=True,
             positional=True,
             label="Spectra",
-            help="Two-column text, mzML or mzXML files, Bruker flex folders, or folders of those.",
+            help="Two-column text, peak lists, mzML or mzXML files with a spectrum or a plate, "
+            "Bruker flex folders, or folders of those.",
             details="Also `Spectrum` objects, or a mapping from names to files or spectra.",
         ),
         Option(
@@ -43,8 +47,31 @@ SPECTRA = Command(
             unset="none",
             needs=(WITH_SHEET,),
             label="Groups",
-            help="A column of the sheet. Each group gets its own shape in Markov chain shifting, "
-            "and its own median to judge outliers by.",
+            help="A column of the sheet. The peaks are compared between its groups.",
+        ),
+        Option(
+            "subject",
+            Name("COLUMN"),
+            unset="each spectrum is its own",
+            needs=(_WITH_GROUPS,),
+            label="Which column is the sample?",
+            help="Spectra with the same entry here are spots of one sample, and count as repeats.",
+        ),
+        Option(
+            "control",
+            Name("GROUP"),
+            unset="one named like a control, or else the first",
+            needs=(_WITH_GROUPS,),
+            label="Which group is the control?",
+            help="The group that each of the others is compared with.",
+        ),
+        Option(
+            "plate",
+            Name("COLUMN"),
+            unset="a column 'plate', or else Bruker's target, the file or the folder",
+            needs=(WITH_SHEET,),
+            label="Which column is the plate?",
+            help="Spectra with the same entry here share a calibration.",
         ),
         Option(
             "blanks",
@@ -53,6 +80,15 @@ SPECTRA = Command(
             flag="--blank",
             label="Blank spectra",
             help="A name, pattern or sheet value of blank spectra. They only check the error rate.",
+        ),
+        Option(
+            "match",
+            File((".json", ".csv", ".tsv", ".txt", ".xlsx")),
+            unset="find the peaks anew",
+            label="Peaks to measure",
+            help="The folder of an earlier result, or a list of masses. Its peaks are measured in "
+            "these spectra, under the same names.",
+            details="Also an `AlignedSpectra`, a table with mz and feature, or numbers.",
         ),
         Option(
             "mz_range",
@@ -111,6 +147,16 @@ SPECTRA = Command(
             help="A known m/z, to which the common axis is calibrated.",
         ),
         Option(
+            "standards",
+            ListOf(Name()),
+            default=(),
+            flag="--standard",
+            needs=(_WITH_CALIBRANTS,),
+            label="Standard spots",
+            help="A name, pattern or sheet value of the spots that hold the calibrants. Each plate "
+            "is calibrated on its own.",
+        ),
+        Option(
             "snr",
             Positive(),
             default=5.0,
@@ -122,14 +168,14 @@ SPECTRA = Command(
             Share(zero=False),
             default=0.05,
             label="False discovery rate",
-            help="The false discovery rate at which regions are said to differ between spectra.",
+            help="The false discovery rate at which peaks and regions are said to differ.",
         ),
         Option(
             "log",
             Switch(),
             default=False,
             label="Test log intensities",
-            help="Test for differences on log intensities, for noise that grows with the signal.",
+            help="Test for variation between spectra on log intensities, as Tan does.",
         ),
         Option(
             "smoother",
@@ -160,4 +206,6 @@ SPECTRA = Command(
         ),
         ENCODING,
     ],
+    on_cluster=True,
+    cached=True,
 )

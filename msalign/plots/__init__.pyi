@@ -40,6 +40,7 @@ from .silac import protein_likelihood as protein_likelihood
 from .silac import protein_peptides as protein_peptides
 from .silac import ratio_intensity as ratio_intensity
 from .silac import volcano as volcano
+from .spectra import blank_error_rates as blank_error_rates
 from .spectra import gel_view as gel_view
 from .spectra import group_shapes as group_shapes
 from .spectra import isotope_fit as isotope_fit

@@ -259,6 +259,8 @@ def significance_track(result: AlignedSpectra | Regions, *, ax: Axes | None = No
     test = result if isinstance(result, Regions) else result.regions
     windows, regions = test.windows, test.regions
     ax = styled_axes(ax, "m/z", "F*")
+    if windows.empty:
+        return explain_empty(ax, "This takes two or more profile spectra")
     track = thin_trace(windows["mz"].to_numpy(), windows["f_star"].to_numpy(), _MOST_TRACK_POINTS)
     ax.plot(*track, color=GREY, linewidth=0.6)
     ax.set_yscale("log")
@@ -269,6 +271,53 @@ def significance_track(result: AlignedSpectra | Regions, *, ax: Axes | None = No
         line = ax.axhline(threshold, color=INK, linewidth=0.8, linestyle="--")
         dots = ax.scatter(regions["mz"], regions["f_star"], s=12, c=ORANGE)
         add_legend(ax, {f"FDR {test.fdr:g}": line, "Region": dots})
+    return ax
+
+
+@shared_parameters
+def blank_error_rates(result: AlignedSpectra, *, ax: Axes | None = None) -> Axes:
+    """The share of the blanks' windows that are called at each nominal p, along the m/z axis.
+
+    Each line should stay near the dashed one of its colour. Where it lies well above, the blanks
+    hold peaks or uneven noise, and regions are called too readily.
+
+    Parameters
+    ----------
+    result
+        From `align_spectra`, with two or more `blanks`.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
+
+    References
+    ----------
+    Tan's thesis, section 5.2.1 and figure 5.3.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import msalign
+    >>> spectra, _ = msalign.simulate.tof_spectra(3, n_points=3000)
+    >>> noise = np.random.default_rng(0).normal(99, 9, (3, 3000))
+    >>> blanks = [msalign.Spectrum(spectra[0].mz, y, name=f"b{k}") for k, y in enumerate(noise)]
+    >>> result = msalign.align_spectra(spectra + blanks, blanks="b*")
+    >>> ax = msalign.plots.blank_error_rates(result)
+    >>> [text.get_text() for text in ax.get_legend().get_texts()]
+    ['p ≤ 0.1', 'p ≤ 0.05', 'p ≤ 0.01']
+    """
+    ax = styled_axes(ax, "m/z", "Share of windows called")
+    if result.blank_ranges is None:
+        return explain_empty(ax, "This takes two or more blanks")
+    lines = {}
+    for nominal, ranges in result.blank_ranges.groupby("nominal", sort=False):
+        (line,) = ax.plot(
+            (ranges["start"] + ranges["end"]) / 2, ranges["f_star"], ".-", linewidth=1
+        )
+        ax.axhline(nominal, color=line.get_color(), linewidth=0.8, linestyle="--")
+        lines[f"p ≤ {nominal:g}"] = line
+    add_legend(ax, lines)
     return ax
 
 
@@ -318,6 +367,7 @@ def template_fit(result: AlignedSpectra, feature: str, *, ax: Axes | None = None
 
     ranks = np.unique(np.linspace(0, len(amplitudes) - 1, _MOST_FITTED_SPECTRA).astype(int))
     rows = np.argsort(amplitudes)[ranks]
+    rows = rows[~np.isnan(amplitudes[rows])]
     colours = colours_for(map(str, rows)).values()
     for row, colour in zip(rows, colours, strict=True):
         ax.plot(mz, result.after[row, spectrum_points], ".", color=colour, markersize=2.5)

@@ -22,6 +22,7 @@ from msalign.data.result import Result
 from msalign.errors import InputError
 from msalign.ions.tolerance import nearest
 
+RESOLVED_DA = 0.6  # Narrower peaks show their isotopes apart.
 SPACING_DA = 1.00235  # Between neighbouring isotope peaks of a peptide.
 
 # The mean of the Poisson pattern is linear in the mass (Breen et al. 2000).

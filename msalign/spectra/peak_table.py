@@ -8,46 +8,47 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from msalign._arrays import Bools, Floats
+from msalign._arrays import Bools, Floats, Singles
 from msalign.data import FeatureTable
 from msalign.ions.tolerance import nearest
 from msalign.spectra.grid import MzGrid
-from msalign.spectra.isotopes import Isotopes, find_isotopes
+from msalign.spectra.isotopes import RESOLVED_DA, SPACING_DA, Isotopes, find_isotopes
 from msalign.spectra.regions import Regions
 from msalign.spectra.signals import blur, curvature_peaks
 from msalign.spectra.templates import TemplateFits, fit_templates
 
 _FAINT_SNR = 2.5  # Enough for a peak in a region that differs between spectra.
 _WIDEST_FLAT_TOP = 3  # In peak widths. A wider one may hide several peaks.
-_RESOLVED_DA = 0.6  # Narrower peaks show their isotopes apart.
 _LEAST_RESOLVED_SHARE = 0.25
 
 
 def choose_peaks(
-    aligned: Floats, clipped: Bools, grid: MzGrid, regions: Regions, least_snr: float
-) -> tuple[Floats, pd.DataFrame]:
-    """The places of the peaks, and their table.
+    mean: Floats, is_flat: Bools, grid: MzGrid, regions: Regions, least_snr: float
+) -> tuple[Floats, Floats]:
+    """The places of the peaks, and their signal-to-noise. `is_flat` is where most spectra clip.
 
     1. Find the candidates in the mean spectrum, and join those on one clipped top.
     2. Keep the clear ones.
     3. Give each significant region that has none its best candidate.
     """
-    mean = aligned.mean(axis=0)
     places, snr = curvature_peaks(mean, grid.width)
-    places, snr = _join_flat_tops(places, snr, clipped.mean(axis=0) > 0.5, grid.width)
-    mz = grid.at(places)
-    heights = np.interp(places, np.arange(len(mean)), mean)
-    keep = _with_best_of_regions((snr >= least_snr) & (heights > 0), mz, snr, regions)
-    windows = regions.windows
-    q_values = windows["q_value"].to_numpy()[nearest(windows["mz"].to_numpy(), mz[keep])]
-    columns = {
-        "feature": [f"P{k:04}" for k in range(1, keep.sum() + 1)],
-        "mz": mz[keep],
-        "snr": snr[keep],
-        "kind": np.where(q_values <= regions.fdr, "differs", "common"),
-        "q_value": q_values,
-    }
-    return places[keep], pd.DataFrame(columns)
+    places, snr = _join_flat_tops(places, snr, is_flat, grid.width)
+    heights = np.interp(places, grid.points, mean)
+    keep = _with_best_of_regions((snr >= least_snr) & (heights > 0), grid.at(places), snr, regions)
+    return places[keep], snr[keep]
+
+
+def peak_names(count: int) -> list[str]:
+    return [f"P{k:04}" for k in range(1, count + 1)]
+
+
+def describe_peaks(names: list[str], mz: Floats, snr: Floats, regions: Regions) -> pd.DataFrame:
+    """With the q-value of each one's window, if there were tests."""
+    windows, q_values = regions.windows, np.full(len(mz), np.nan)
+    if len(windows):
+        q_values = windows["q_value"].to_numpy()[nearest(windows["mz"].to_numpy(), mz)]
+    kind = np.where(q_values <= regions.fdr, "differs", "common")
+    return pd.DataFrame({"feature": names, "mz": mz, "snr": snr, "kind": kind, "q_value": q_values})
 
 
 def _join_flat_tops(
@@ -80,9 +81,10 @@ def _with_best_of_regions(is_clear: Bools, mz: Floats, snr: Floats, regions: Reg
 
 
 def measure_peaks(
-    aligned: Floats,
-    smoothed: Floats,
+    aligned: Singles,
+    smoothed: Singles,
     clipped: Bools,
+    gives_shape: Bools,
     places: Floats,
     width: float,
     template: str,
@@ -90,25 +92,31 @@ def measure_peaks(
 ) -> TemplateFits:
     """Fit each peak in the `smoothed` spectra, which may be the `aligned` ones themselves."""
     fit = partial(fit_templates, lognormal=template == "lognormal", mixture=amplitude == "mixture")
-    fits = fit(smoothed, clipped, places, width)
+    fits = fit(smoothed, clipped, gives_shape, places, width)
     if smoothed is aligned:
         return fits
     # Smoothing spreads a flat top into the flanks that measure it.
     near_clipping = blur(np.where(clipped.any(axis=0), 1.0, 0.0), width)
     is_clipped = np.interp(places, np.arange(len(near_clipping)), near_clipping) > 0
     if is_clipped.any():
-        fits.amplitudes[is_clipped] = fit(aligned, clipped, places, width).amplitudes[is_clipped]
+        fits.amplitudes[is_clipped] = fit(aligned, clipped, gives_shape, places, width).amplitudes[
+            is_clipped
+        ]
     return fits
 
 
 def isotope_sums(
-    table: FeatureTable, widths_da: Floats
+    table: FeatureTable, widths_da: Floats, are_lists: bool
 ) -> tuple[Isotopes | None, FeatureTable | None]:
-    """The isotope series and a table of their summed heights, if enough peaks are resolved."""
-    is_resolved = widths_da < _RESOLVED_DA
+    """The isotope series and a table of their summed heights, if enough peaks are resolved.
+
+    The width of listed peaks is only known to be under their distance.
+    """
+    is_resolved = (widths_da < RESOLVED_DA) | (are_lists & (widths_da < 2 * SPACING_DA))
     if is_resolved.sum() < max(2, _LEAST_RESOLVED_SHARE * len(is_resolved)):
         return None, None
-    isotopes = find_isotopes(table.info["mz"], np.nanmean(table.values, axis=1) * is_resolved)
+    mean_heights = pd.DataFrame(table.values).mean(axis=1).fillna(0).to_numpy()
+    isotopes = find_isotopes(table.info["mz"], mean_heights * is_resolved)
     members = isotopes.members
     parts = members["share"].to_numpy(float)[:, None] * table.values[members["peak"].to_numpy(int)]
     sums = np.zeros((len(isotopes.series), len(table.samples)))

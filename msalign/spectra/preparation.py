@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
@@ -15,23 +16,22 @@ from msalign.data import Spectrum
 from msalign.data.result import Result
 from msalign.errors import InputError
 from msalign.features.detection import typical_width
+from msalign.spectra.calibrants import calibration_curve, match_calibrants, unused_sentence
 from msalign.spectra.isotopes import SPACING_DA, poisson_pattern
 from msalign.spectra.signals import baseline_of, blur
 
 BASELINE_WIDTHS = 5.0  # By default, a peak may reach this far to either side over the baseline.
+USUAL_TOLERANCE_PPM = 5000.0
 
 # Finding a calibrant's peak.
 _BLUR_POINTS = 2
-_LEAST_SEARCH_POINTS = 3
+_LEAST_PROMINENCE_SHARE = 0.3  # Of its height. With less, a top is noise on a flank.
+_MOST_CANDIDATES = 600
+_SAME_SERIES_DA = 0.25
 _LEAST_HEIGHT_STEPS = 3  # In median steps between neighbouring points, which measure the noise.
 _RESOLVED_SPACINGS = 0.8  # A peak narrower than this is one isotope, and not a whole series.
 _PATTERN_ISOTOPES = 12
 _LEAST_ISOTOPE_SHARE = 0.4  # A lighter isotope is there if it has this much of its due height.
-
-# The calibration curve.
-_MOST_DEGREE = 2
-_KNOTS = 600
-_LOWEST_KNOT_SHARE = 1e-4  # Of the highest m/z. An axis may start at or below zero.
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +51,9 @@ class MzWarp(Result):
         The uncertainty at each knot; None where the method gives none.
     name
         The name of the spectrum.
+    matches
+        From `calibrate`, for each calibrant: its observed m/z, its error in ppm before, after, and
+        when held out of the fit, and whether it was used.
 
     References
     ----------
@@ -69,6 +72,7 @@ class MzWarp(Result):
     mz_aligned: Floats = field(repr=False)
     sd_ppm: Floats | None = field(default=None, repr=False)
     name: str = "spectrum"
+    matches: pd.DataFrame | None = field(default=None, repr=False)
 
     _PLOT = "mz_shifts"
 
@@ -163,11 +167,13 @@ def estimate_baseline(
     return baseline_of(blur(spectrum.intensity, width_da / step_da / 2), reach, method)
 
 
-def calibrate(spectrum: Spectrum, masses: ArrayLike, *, tolerance_ppm: float = 5000.0) -> MzWarp:
-    """Fit the TOF calibration that puts the tallest peak near each known m/z onto it.
+def calibrate(
+    spectrum: Spectrum, masses: ArrayLike, *, tolerance_ppm: float = USUAL_TOLERANCE_PPM
+) -> MzWarp:
+    """Fit the TOF calibration that puts a peak near each known m/z onto it.
 
     The root of the true m/z is quadratic in the root of the observed one; linear for two masses,
-    and proportional for one.
+    and proportional for one. A mass whose peak does not fit the others is left out, with a warning.
 
     Parameters
     ----------
@@ -177,8 +183,8 @@ def calibrate(spectrum: Spectrum, masses: ArrayLike, *, tolerance_ppm: float = 5
         The true m/z of one or more of its peaks, best from both ends of the range. Where isotopes
         are resolved, give monoisotopic values: the first peak of the tallest one's series is taken.
     tolerance_ppm
-        How far from each known m/z its peak is looked for. It must cover the present error, and
-        must not reach a taller peak.
+        How far from each known m/z its peak is looked for. It must cover the present error. With
+        one or two masses, it must not reach a taller peak.
 
     Returns
     -------
@@ -203,43 +209,46 @@ def calibrate(spectrum: Spectrum, masses: ArrayLike, *, tolerance_ppm: float = 5
     [2500.0, 3000.0]
     """
     check_positive(tolerance_ppm, "tolerance_ppm")
-    known = np.sort(frozen(np.atleast_1d(masses), "f8", "masses"))
+    known = np.unique(frozen(np.atleast_1d(masses), "f8", "masses"))
     check_finite(known, "masses")
     if not len(known):
         raise InputError("Give at least one known m/z to calibrate on.")
+    peaks = calibrant_candidates(spectrum, known, tolerance_ppm)
+    matches = match_calibrants(known, peaks, tolerance_ppm)
+    if sentence := unused_sentence(matches):
+        warnings.warn(sentence, stacklevel=2)
+    return MzWarp(*calibration_curve(matches, spectrum.mz), name=spectrum.name, matches=matches)
+
+
+def calibrant_candidates(spectrum: Spectrum, known: Floats, tolerance_ppm: float) -> pd.DataFrame:
+    """mz, height and relative width of the peaks near known masses. A series is its first."""
+    from scipy.signal import find_peaks
+
     mz = spectrum.mz
     signal = blur(spectrum.intensity - estimate_baseline(spectrum), _BLUR_POINTS)
     least_height = _LEAST_HEIGHT_STEPS * np.median(np.abs(np.diff(spectrum.intensity)))
-    tops = [_tallest_near(mass, mz, signal, tolerance_ppm, least_height) for mass in known]
-    observed = np.array([_calibrant_mz(top, mz, signal) for top in tops])
-    if (np.diff(observed) <= 0).any():
-        raise InputError("Two calibrants found the same peak. Drop one, or narrow the tolerance.")
-    knots, calibrated = _calibration_curve(observed, known, mz)
-    return MzWarp(knots, calibrated, name=spectrum.name)
+    tops, found = find_peaks(signal, height=least_height, prominence=0)
+    is_clear = found["prominences"] > _LEAST_PROMINENCE_SHARE * signal[tops]
+    is_near = np.abs(mz[tops, None] / known - 1).min(axis=1) <= 2e-6 * tolerance_ppm
+    tops = tops[is_clear & is_near]
+    tops = tops[np.argsort(-signal[tops], kind="stable")][:_MOST_CANDIDATES]
+    peaks = pd.DataFrame(
+        [_calibrant_mz(top, mz, signal) for top in tops], columns=["mz", "width"], dtype=float
+    )
+    peaks["height"] = signal[tops]
+    return peaks[~(peaks["mz"] / _SAME_SERIES_DA).round().duplicated()]
 
 
-def _tallest_near(
-    mass: float, mz: Floats, signal: Floats, tolerance_ppm: float, least_height: float
-) -> int:
-    """The highest point within the tolerance. It must be the top of a peak, and not a flank."""
-    near = np.flatnonzero(np.abs(mz - mass) <= mass * tolerance_ppm * 1e-6)
-    if len(near) >= _LEAST_SEARCH_POINTS:
-        top = int(near[np.argmax(signal[near])])
-        if near[0] < top < near[-1] and signal[top] > least_height:
-            return top
-    raise InputError(f"There is no peak within {tolerance_ppm:g} ppm of the calibrant {mass:g}.")
-
-
-def _calibrant_mz(top: int, mz: Floats, signal: Floats) -> float:
-    """The centroid of a peak's upper half; or, if isotopes are resolved, its series' first peak."""
+def _calibrant_mz(top: int, mz: Floats, signal: Floats) -> tuple[float, float]:
+    """The centroid of a peak's upper half, or its isotope series' first; and its relative width."""
     above_half = signal - signal[top] / 2
     start = min(top - int(np.argmax(above_half[top::-1] < 0)) + 1, top)
     stop = top + int(np.argmax(np.append(above_half[top:] < 0, True)))
     centroid = float(np.average(mz[start:stop], weights=above_half[start:stop]))
     width_da = mz[min(stop, len(mz) - 1)] - mz[start]
     if width_da < _RESOLVED_SPACINGS * SPACING_DA:
-        return _monoisotopic(centroid, mz, signal)
-    return centroid
+        centroid = _monoisotopic(centroid, mz, signal)
+    return centroid, width_da / centroid
 
 
 def _monoisotopic(tallest_mz: float, mz: Floats, signal: Floats) -> float:
@@ -253,19 +262,3 @@ def _monoisotopic(tallest_mz: float, mz: Floats, signal: Floats) -> float:
         if (heights_going_down[: n_lighter + 1] >= least_heights).all():
             return tallest_mz - n_lighter * SPACING_DA
     return tallest_mz
-
-
-def _calibration_curve(observed: Floats, known: Floats, mz: Floats) -> tuple[Floats, Floats]:
-    """Knots all along the axis `mz`, and their true m/z, by a polynomial in the root of m/z."""
-    observed_roots, known_roots = np.sqrt(observed), np.sqrt(known)
-    if len(known) > 1:
-        polynomial = np.polyfit(observed_roots, known_roots, min(len(known) - 1, _MOST_DEGREE))
-    else:
-        polynomial = np.append(known_roots / observed_roots, 0)
-    lowest_mz = max(mz[0], _LOWEST_KNOT_SHARE * mz[-1])
-    knot_roots = np.linspace(np.sqrt(lowest_mz), np.sqrt(mz[-1]), _KNOTS)
-    true_roots = np.polyval(polynomial, knot_roots)
-    true_mz = true_roots * np.abs(true_roots)  # A square that keeps rising below zero.
-    if (np.diff(true_mz) <= 0).any():
-        raise InputError("The calibrants give a curve that turns back. One of them is mismatched.")
-    return knot_roots**2, true_mz

@@ -3,7 +3,8 @@
 1. In half-overlapping windows, compare the variance between spectra with that within them: F.
 2. Replace the variance within by its local level, which is far less noisy: F'.
 3. Divide F' by its own local level, which takes out the inflation by correlated noise: F*.
-4. Turn F* into p-values and q-values, and join neighbouring significant windows into regions.
+4. On a peak, noise may be larger than around it. There it is measured anew, from the finest ripple.
+5. Turn F* into p-values and q-values, and join neighbouring significant windows into regions.
 """
 
 from __future__ import annotations
@@ -16,15 +17,24 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import ndimage, special
 
-from msalign._arrays import Floats, check_finite, frozen
+from msalign._arrays import Floats, check_finite, evenly_spaced, frozen
 from msalign._checks import check_choice, check_count, check_share
 from msalign.data.result import Result
 from msalign.errors import InputError
+from msalign.execution.threads import chunks
 from msalign.fdr.qvalues import q_values
 from msalign.features.detection import typical_width
 
 _LEAST_DEFAULT_WINDOW = 4  # In points.
 _LEAST_WINDOWS = 5  # On the axis, and in the span.
+_USUAL_SPAN = 301
+_CELLS_AT_ONCE = 2_000_000  # It limits memory.
+_SAMPLED_WINDOWS = 1500  # These show how noisy each spectrum is.
+# The ripple is the fourth difference, in which a smooth peak hardly shows.
+_RIPPLE_ORDER = 4
+_RIPPLE_DF_SHARE = 0.4  # Neighbouring differences overlap, so each is worth this much.
+_GROWTH_SDS = 1.5  # A smaller growth of the ripple is taken for chance.
+_PEAK_SDS = 2.0  # Noise is measured anew where the mean spectrum is this far over its surroundings.
 _NOMINAL_LEVELS = 0.1, 0.05, 0.01  # The p-values at which the null is checked.
 _MEDIAN_EFFICIENCY = 2 / np.pi  # Of normal values, a median is worth this share of a mean.
 
@@ -52,12 +62,28 @@ class Regions(Result):
     def __repr__(self) -> str:
         return f"<Regions: {len(self.regions):,} at an FDR of {self.fdr:g}>"
 
-    def null_check(self) -> pd.DataFrame:
-        """The share of windows under each nominal p. On blanks, that of F* should match it."""
-        table = pd.DataFrame({"nominal": _NOMINAL_LEVELS})
-        for statistic, column in (("f", "p_f"), ("f_prime", "p_prime"), ("f_star", "p_value")):
-            table[statistic] = [(self.windows[column] <= level).mean() for level in _NOMINAL_LEVELS]
-        return table
+    @classmethod
+    def none(cls, fdr: float) -> Regions:
+        """No tests, as for peak lists or a single spectrum."""
+        regions = pd.DataFrame(columns=["mz", "start", "end", "f_star", "q_value"], dtype=float)
+        others = dict.fromkeys(["f", "f_prime", "p_f", "p_prime", "p_value"], np.nan)
+        return cls(regions.assign(**others), regions, fdr)
+
+    def null_check(self, *, ranges: int | None = None) -> pd.DataFrame:
+        """The share of windows under each nominal p. On blanks, that of F* should match it.
+
+        With `ranges`, it is given in so many equal parts of the m/z range, from start to end.
+        """
+        if ranges is None:
+            return _shares_called(self.windows)
+        edges = np.linspace(self.windows["start"].min(), self.windows["end"].max(), ranges + 1)
+        parts = self.windows.groupby(np.searchsorted(edges, self.windows["mz"]) - 1)
+        tables = [
+            _shares_called(own).assign(start=edges[k], end=edges[k + 1], windows=len(own))
+            for k, own in parts
+        ]
+        table = pd.concat(tables, ignore_index=True)
+        return table[["start", "end", "windows", "nominal", "f", "f_prime", "f_star"]]
 
     def to_frame(self) -> pd.DataFrame:
         """The same as `regions`."""
@@ -69,9 +95,10 @@ def significant_regions(
     intensities: ArrayLike,
     *,
     window: int | None = None,
-    span: int = 301,
+    span: int = _USUAL_SPAN,
     smoother: Literal["median", "mean"] = "median",
     log: bool = False,
+    signal_noise: bool = True,
     fdr: float = 0.05,
 ) -> Regions:
     """Find where aligned, baseline-free spectra (rows) differ. A peak common to all is no region.
@@ -94,6 +121,9 @@ def significant_regions(
         neighbours.
     log
         Test log intensities, for noise that grows with the signal. They must be above zero.
+    signal_noise
+        Allow for noise that grows with the signal, as that of counting does, by measuring it on
+        each peak. Without it, such peaks all seem to differ. It is idle with `log`.
     fdr
         The false discovery rate (Benjamini-Hochberg) among the windows that are called.
 
@@ -139,22 +169,74 @@ def significant_regions(
         if y.min() <= 0:
             raise InputError("log needs intensities above zero. Give them before baseline removal.")
         y = np.log(y)
-    windows = _test_windows(x, y, window, span, smoother)
+    return regions_of(x, y, window, span, smoother, fdr, signal_noise=signal_noise and not log)
+
+
+def regions_of(
+    mz: Floats,
+    y: np.ndarray,
+    window: int,
+    span: int = _USUAL_SPAN,
+    smoother: str = "median",
+    fdr: float = 0.05,
+    *,
+    signal_noise: bool,
+) -> Regions:
+    """`significant_regions` without its checks, and without a copy of `y`."""
+    windows = _test_windows(mz, y, window, span, smoother, signal_noise)
     return Regions(windows, _join_significant(windows, fdr), fdr)
 
 
-def _test_windows(mz: Floats, y: Floats, window: int, span: int, smoother: str) -> pd.DataFrame:
+def _shares_called(windows: pd.DataFrame) -> pd.DataFrame:
+    table = pd.DataFrame({"nominal": _NOMINAL_LEVELS})
+    for statistic, column in (("f", "p_f"), ("f_prime", "p_prime"), ("f_star", "p_value")):
+        table[statistic] = [(windows[column] <= level).mean() for level in _NOMINAL_LEVELS]
+    return table
+
+
+def _window_sums(y: np.ndarray, window: int, stride: int, n_windows: int) -> tuple[Floats, Floats]:
+    """For each window: the variance between spectra and within them, the ripple, and the level.
+
+    And for each spectrum, its usual share of the variance within.
+    """
+    sums = np.empty((4, n_windows))
+    sampled, shares = evenly_spaced(n_windows, _SAMPLED_WINDOWS), []
+    df_between, margin = len(y) - 1, _RIPPLE_ORDER // 2
+    for part in chunks(n_windows, max(_CELLS_AT_ONCE // (len(y) * window), 1)):
+        points = np.arange(part.start * stride - margin, (part.stop - 1) * stride + window + margin)
+        values = y.take(points, axis=1, mode="clip").astype(float)
+        # What all spectra have in common at a point is neither a difference nor noise.
+        mean = values.mean(axis=0)
+        deviations = values - mean
+        inner = deviations[:, margin:-margin]
+
+        def mean_by_window(along: Floats, part: slice = part) -> Floats:
+            stop = (part.stop - part.start - 1) * stride + 1
+            shifted = (along[..., k : k + stop : stride] for k in range(window))
+            return np.asarray(sum(shifted), float) / window
+
+        means = mean_by_window(inner)
+        variances = np.maximum(mean_by_window(inner**2) - means**2, 0) * window / (window - 1)
+        sums[0, part] = window * (means**2).sum(axis=0) / df_between
+        sums[1, part] = variances.sum(axis=0) / df_between
+        sums[2, part] = mean_by_window((np.diff(deviations, _RIPPLE_ORDER) ** 2).sum(axis=0))
+        sums[3, part] = mean_by_window(mean[margin:-margin])
+        own = sampled[(sampled >= part.start) & (sampled < part.stop)]
+        shares.append(variances[:, own - part.start] / np.maximum(sums[1, own], 1e-300))
+    return sums, np.median(np.hstack(shares), axis=1)
+
+
+def _test_windows(
+    mz: Floats, y: np.ndarray, window: int, span: int, smoother: str, signal_noise: bool
+) -> pd.DataFrame:
     """The table `Regions.windows`."""
     stride = window // 2
     starts = np.arange(0, len(mz) - window + 1, stride)
-    # What all spectra have in common at a point is neither a difference nor noise.
-    deviations = y - y.mean(axis=0)
-    blocks = np.lib.stride_tricks.sliding_window_view(deviations, window, axis=1)[:, ::stride]
-    means, variances = blocks.mean(axis=2), blocks.var(axis=2, ddof=1)
+    (between, within, ripples, levels), relative_noise = _window_sums(
+        y, window, stride, len(starts)
+    )
     df_between = len(y) - 1
     df_within = df_between * (window - 1)
-    between = window * (means**2).sum(axis=0) / df_between
-    within = variances.sum(axis=0) / df_between
     f = between / _above_zero(within, within.max())
 
     span = min(span, len(starts)) | 1  # Odd, so that it has a middle.
@@ -163,10 +245,17 @@ def _test_windows(mz: Floats, y: Floats, window: int, span: int, smoother: str) 
         independent_windows *= _MEDIAN_EFFICIENCY
     f_prime = between / _local_mean(within, df_within, span, smoother)
 
-    relative_noise = np.median(variances / np.maximum(within, 1e-300), axis=1)
     df_effective = _effective_df(relative_noise)
     f_star = f_prime / _local_mean(f_prime, df_effective, span, smoother)
     p_values = special.fdtrc(df_effective, df_effective * independent_windows, f_star)
+    if signal_noise:
+        usual_noise_sd = np.sqrt(_local_mean(within, df_within, span, smoother) / len(y))
+        is_peak = levels - ndimage.percentile_filter(levels, 25, span) > _PEAK_SDS * usual_noise_sd
+        df_ripple = _RIPPLE_DF_SHARE * window * df_effective
+        growth = ripples / _local_mean(ripples, df_ripple, span, "median")
+        on_peak = is_peak & (growth > 1 + _GROWTH_SDS * np.sqrt(2 / df_ripple))
+        f_star[on_peak] /= growth[on_peak]
+        p_values[on_peak] = special.fdtrc(df_effective, df_ripple, f_star[on_peak])
 
     first_mz, last_mz = mz[starts], mz[starts + window - 1]
     return pd.DataFrame(
@@ -215,11 +304,14 @@ def _effective_df(noise: Floats) -> float:
 
 def _join_significant(windows: pd.DataFrame, fdr: float) -> pd.DataFrame:
     """The table `Regions.regions`: a row for each run of significant windows that overlap."""
-    significant = windows[windows["q_value"] <= fdr]
-    starts_region = significant["start"] > significant["end"].shift()
-    by_region = significant.groupby(starts_region.cumsum())
-    clearest = significant.loc[by_region["f_star"].idxmax()]
-    regions = clearest[["mz", "start", "end", "f_star", "q_value"]].assign(
-        start=by_region["start"].min().to_numpy(), end=by_region["end"].max().to_numpy()
+    is_significant = windows["q_value"].to_numpy() <= fdr
+    mz, start, end, f_star, q_value = (
+        windows[name].to_numpy(float)[is_significant]
+        for name in ("mz", "start", "end", "f_star", "q_value")
     )
-    return regions.reset_index(drop=True)
+    starts_region = start > np.append(-np.inf, end[:-1])
+    firsts = np.flatnonzero(starts_region)
+    lasts = np.flatnonzero(np.roll(starts_region, -1))
+    clearest = np.lexsort((-f_star, np.cumsum(starts_region)))[firsts]
+    columns = {"mz": mz[clearest], "start": start[firsts], "end": end[lasts]}
+    return pd.DataFrame(columns | {"f_star": f_star[clearest], "q_value": q_value[clearest]})

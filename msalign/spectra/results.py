@@ -4,14 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 
 import pandas as pd
 
-from msalign._arrays import Floats
+from msalign._arrays import Floats, Singles
+from msalign.comparison.results import Comparison
 from msalign.data import FeatureTable, SampleSheet
 from msalign.data.result import Analysis
 from msalign.spectra.isotopes import Isotopes
 from msalign.spectra.preparation import MzWarp
+from msalign.spectra.reference import PeakReference
 from msalign.spectra.regions import Regions
 from msalign.spectra.shifting import Shifting
 from msalign.spectra.templates import TemplateFits
@@ -24,14 +27,18 @@ class AlignedSpectra(Analysis):
     Attributes
     ----------
     table
-        Each peak's height in each spectrum, not logged. Empty for blanks and failed spectra.
+        Each peak's height in each spectrum, not logged. Empty unless the spectrum's status is "ok".
     peaks
-        feature, mz, snr, kind ("differs" between spectra, or "common" to all), q_value, misfit.
+        feature, mz, snr, kind, q_value and misfit. With groups, a peak's kind is "differs" if it
+        does so between them, and variation_q_value is the test between spectra. Without groups,
+        "differs" only means that it varies between spectra. Any other peak is "common".
     warps
         For each aligned spectrum by name, the `MzWarp` from its m/z to the common axis.
     spectra
-        A row a spectrum: spectrum, status ("ok", "blank" or "failed"), outlier, similarity to its
-        group, scale, shift_ppm, clipped (points), and reason (for failing, or the repairs made).
+        A row a spectrum: spectrum, status ("ok", "empty", "unaligned", "blank", "standard" or
+        "failed"), outlier, similarity to its kind, scale, shift_ppm, clipped (points), reason, and
+        its alignment's verdict, error_ppm and number of held_out peaks. Spectra of one family have
+        most of their peaks in common.
     spread
         The median SD in ppm of peaks that the fit did not see, before and after each stage.
     mz, before, after
@@ -42,14 +49,22 @@ class AlignedSpectra(Analysis):
         Each peak's fitted shape, and its height and shift in each spectrum.
     shifting
         The fit of `markov_shifting`, in points of the common axis; None if it was not used.
-    blank_check
-        The share of windows called in the blanks; None unless some were named.
+    blank_check, blank_ranges
+        The share of windows called in the blanks, in all and by range; None without two blanks.
+    calibrants
+        For each spectrum that was calibrated, as `MzWarp.matches`; None without calibrants.
+    comparison
+        The `Comparison` of the groups; None without groups.
+    reference, new_peaks
+        What `match` takes from this result; and after a match, the peaks that its reference lacks.
+    warnings
+        What may make the result wrong, beyond what `spectra` says.
     isotopes, isotope_table
         The series and their summed intensities; None unless isotopes are resolved.
     samples
         The sample sheet, if one was given.
     measured
-        The mz_range and the resolution that were used.
+        The mz_range and the resolution that were used, and whether the input was peak_lists.
     origin
         The options and input files, for the provenance record.
 
@@ -78,8 +93,8 @@ class AlignedSpectra(Analysis):
     spectra: pd.DataFrame
     spread: pd.DataFrame
     mz: Floats
-    before: Floats
-    after: Floats
+    before: Singles
+    after: Singles
     regions: Regions
     templates: TemplateFits
     shifting: Shifting | None
@@ -87,6 +102,12 @@ class AlignedSpectra(Analysis):
     isotopes: Isotopes | None
     isotope_table: FeatureTable | None
     samples: SampleSheet | None
+    blank_ranges: pd.DataFrame | None = None
+    calibrants: pd.DataFrame | None = None
+    comparison: Comparison | None = None
+    reference: PeakReference | None = None
+    new_peaks: pd.DataFrame | None = None
+    warnings: tuple[str, ...] = ()
 
     _COMMAND = _REPORT = "spectra"
     _PLOT = "spectra_overlay"
@@ -117,10 +138,17 @@ class AlignedSpectra(Analysis):
         }
         if self.shifting is not None:
             tables["convergence"] = self.shifting.history
-        if self.blank_check is not None:
-            tables["blank_check"] = self.blank_check
+        for name in ("blank_check", "blank_ranges", "calibrants", "new_peaks"):
+            if getattr(self, name) is not None:
+                tables[name] = getattr(self, name)
+        if self.comparison is not None:
+            tables |= self.comparison.tables()
         if self.isotope_table is not None:
             tables["isotopes"] = self.isotope_table.to_frame()
         if self.samples is not None:
             tables["sample_factors"] = self.samples.factors_of(self.table.samples)
         return tables
+
+    def _write_files(self, folder: Path) -> None:
+        if self.reference is not None and self.reference.names:
+            self.reference.save(folder)

@@ -25,7 +25,7 @@ _LEAST_NOISE_SHARE = 1e-5  # Of the largest curvature, for spectra without noise
 _IMPULSE_POINTS = 201  # The length of the test signal that measures a filter's gain.
 
 
-def blur(y: Floats, width: float) -> Floats:
+def blur(y: np.ndarray, width: float) -> Floats:
     """Gaussian smoothing."""
     sd = max(width / FWHM_PER_SD, _LEAST_BLUR_SD)
     smooth: Floats = ndimage.gaussian_filter1d(y, sd, mode="nearest")
@@ -57,11 +57,9 @@ def local_level(y: Floats, block: int, quantile: float = 0.5) -> Floats:
     block = y.shape[-1] // n_blocks
     blocks = y[..., : n_blocks * block].reshape(*y.shape[:-1], n_blocks, block)
     levels = np.sort(blocks, axis=-1)[..., int(quantile * block)]
-    position = np.clip((np.arange(y.shape[-1]) + 0.5) / block - 0.5, 0, n_blocks - 1)
-    below = levels[..., position.astype(int)]
-    above = levels[..., np.ceil(position).astype(int)]
-    level: Floats = below + position % 1 * (above - below)
-    return level
+    centres, points = block * (np.arange(n_blocks) + 0.5) - 0.5, np.arange(float(y.shape[-1]))
+    rows = [np.interp(points, centres, row) for row in levels.reshape(-1, n_blocks)]
+    return np.reshape(rows, y.shape)
 
 
 def curvature_peaks(y: Floats, width: float) -> tuple[Floats, Floats]:
@@ -103,18 +101,7 @@ def sample(y: Floats, positions: Floats) -> Floats:
     return np.array([np.interp(at, index, row) for at, row in zip(positions, y, strict=True)])
 
 
-def moved(y: Floats, shifts: Floats, *, nearest: bool = False) -> Floats:
-    """The rows with their shifts undone: point u goes to u - shift.
-
-    Interpolating averages noise. `nearest` copies it instead, and moves only the rows' common shape
-    by the fraction of a point that is left.
-    """
+def moved(y: Floats, shifts: Floats) -> Floats:
+    """The rows with their shifts undone: point u goes to u - shift."""
     index = np.arange(y.shape[-1], dtype=np.float64)
-    sources = np.array([np.interp(index, index - shift, index) for shift in shifts])
-    if not nearest:
-        return sample(y, sources)
-    fraction = sources - np.rint(sources)
-    slope = np.gradient(sample(y, sources).mean(axis=0))
-    correction = fraction * (slope - fraction / 2 * np.gradient(slope))
-    copied: Floats = sample(y, np.rint(sources)) + correction
-    return copied
+    return sample(y, np.array([np.interp(index, index - shift, index) for shift in shifts]))

@@ -16,8 +16,8 @@ from msalign.io.ms.formats import iter_scans
 from msalign.io.ms.mzml.rewrite import rewrite_mzml
 from msalign.io.ms.scan import ReadPass
 from msalign.io.ms.thermo import STORED_CENTROIDS
+from msalign.io.plates import spectrum_sources
 from msalign.io.sources import named_sources
-from msalign.io.spectra import spectrum_sources
 
 FUSION = "thermo-raw/fusion.raw"
 FUSION_CONVERTED = "formats/thermorawfileparser_really_small.mzml.gz"

@@ -11,7 +11,7 @@ from distributed import LocalCluster
 
 import msalign
 from msalign.execution import cohort
-from msalign.simulate import silac_peptides
+from msalign.simulate import silac_peptides, tof_spectra
 from msalign.workflows.examples import STUDY_MODEL
 
 
@@ -28,11 +28,16 @@ def written(folder):
     return {path.name: path.read_bytes() for path in folder.glob("*.csv")}
 
 
-def test_a_cluster_gives_the_same_tables_when_a_worker_dies(study):
+def test_a_cluster_gives_the_same_tables_when_a_worker_dies(study, tmp_path):
+    for spectrum in tof_spectra(8, n_points=4000)[0]:
+        spectrum.to_frame().to_csv(tmp_path / f"{spectrum.name}.csv", index=False)
+    (tmp_path / "broken.csv").write_text("nothing")
+
     def analyses(progress=None):
         features = msalign.find_features(samples=study, progress=progress)
         proteins = msalign.quantify_proteins(silac_peptides(300)[0], method="bootstrap")
-        return texts(features, msalign.variance_components(features, study, STUDY_MODEL), proteins)
+        variance = msalign.variance_components(features, study, STUDY_MODEL)
+        return texts(features, variance, proteins, msalign.align_spectra(tmp_path))
 
     options = {"threads_per_worker": 1, "dashboard_address": None, "host": "127.0.0.1"}
     with LocalCluster(n_workers=2, **options) as cluster:

@@ -7,10 +7,12 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from msalign import plots
+from msalign.io.locating import distinct_names, spectrum_name
+from msalign.io.plates import spectrum_sources
 from msalign.io.samples import read_samples
 from msalign.io.sources import is_run_file
-from msalign.io.spectra import spectrum_name, spectrum_sources
 from msalign.report.page import summary
+from msalign.report.spectra import clearest_peaks
 
 from ..common_steps import AnalysisStep, ExportStep, Views
 from ..fields import Choice
@@ -24,8 +26,8 @@ _MOST_OFFERED = 200
 
 class _SpectraStep(FilesWithSheet):
     title = "Spectra"
-    about = "Choose MALDI or SELDI spectra: two-column text, Ciphergen CSV, mzML or mzXML."
-    look_for = "whole profile spectra, not peak lists. For Bruker data, open the folder above them."
+    about = "Choose MALDI or SELDI spectra: two-column text, peak lists, mzML or mzXML."
+    look_for = "a file for each spot, or one for a plate. For Bruker data, open the folder above."
 
     def __init__(self, guide: Guide) -> None:
         super().__init__(guide, lambda path: is_run_file(path) or path.name == "fid", "spectra")
@@ -42,7 +44,8 @@ class _SamplesStep(SamplesStep):
     look_for = "the same spelling for the same level. The factors are saved with the peaks."
 
     def name_of(self, file: Path) -> str:
-        return spectrum_name(file)
+        files = self._picker.files
+        return distinct_names(files)[files.index(file)] if file in files else spectrum_name(file)
 
     def load(self, settings: Mapping[str, Any]) -> None:
         sheet = read_samples(settings["samples"]) if "samples" in settings else None
@@ -58,10 +61,16 @@ class _OptionsStep(Step):
         super().__init__(guide)
         self._samples = samples
         self.group = self.choice("group", {"None": None})
-        self.arrange(settings=[self.group, "normalize", "mz_range", "fdr"], advanced=["method"])
+        self.subject = self.choice("subject", {"Each spectrum is its own": None})
+        self.arrange(
+            settings=[self.group, self.subject, "normalize", "mz_range", "match"],
+            advanced=["method", "fdr"],
+        )
 
     def fill(self) -> None:
-        self.group.offer({"None": None, **{c: c for c in self._samples.sheet.factors}})
+        columns = {name: name for name in self._samples.sheet.factors}
+        self.group.offer({"None": None, **columns})
+        self.subject.offer({"Each spectrum is its own": None, **columns})
 
 
 class _PeaksStep(AnalysisStep):
@@ -75,7 +84,7 @@ class _PeaksStep(AnalysisStep):
             "All spectra": self.single(plots.spectra_overlay),
             "Gel view": self.single(plots.gel_view),
             "Corrections": self.single(plots.mz_shifts),
-            "Where spectra differ": self.single(plots.significance_track),
+            "Where spectra vary": self.single(plots.significance_track),
             "One peak's template": self._template,
         }
         super().__init__(guide, views)
@@ -86,10 +95,14 @@ class _PeaksStep(AnalysisStep):
     def fill(self) -> None:
         super().fill()
         self.report(summary(self.output).blocks)
-        clearest = self.output.peaks.nlargest(_MOST_OFFERED, "snr")
+        clearest = clearest_peaks(self.output, _MOST_OFFERED)
         self.peak.offer({f"{p.feature}: m/z {p.mz:.2f}": p.Index for p in clearest.itertuples()})
         isotopes = {"Isotopes": self.single(plots.isotope_fit)} if self.output.isotopes else {}
-        self.view.offer({**self._views, **isotopes})
+        groups = {"Between the groups": self._volcano} if self.output.comparison else {}
+        self.view.offer({**self._views, **isotopes, **groups})
+
+    def _volcano(self, figure: Figure) -> None:
+        plots.contrast_volcano(self.output.comparison, ax=figure.subplots())
 
     def update(self) -> None:
         show(self.peak.widget, self.view.value in (self._close, self._template))

@@ -69,6 +69,7 @@ def _scan(scan: Element, centroided: bool | None, read_pass: ReadPass) -> Scan |
         level=level,
         polarity=_POLARITIES.get(scan.get("polarity", ""), 0),
         centroided=_BOOLEANS.get(scan.get("centroided", ""), centroided),
+        spot=next((maldi.get("spotID", "") for maldi in scan.iterchildren("{*}maldi")), ""),
         calibration=scan.get("scanType", "").lower() == "calibration",
         mz_range=(
             markup.number_or_nan(scan.get("startMz")),

@@ -70,6 +70,8 @@ class Scan:
         The range that was scanned and the FAIMS compensation voltage. NaN where none is stated.
     mobility
         Whether its points differ in ion mobility, or it is one mobility step of a frame.
+    spot
+        Its place on a MALDI plate, if the file gives one.
     precursors
         Not filled for an mzML file, which is rewritten from its own elements.
     """
@@ -85,6 +87,7 @@ class Scan:
     mz_range: tuple[float, float] = (nan, nan)
     faims_v: float = nan
     mobility: bool = False
+    spot: str = ""
     precursors: tuple[Precursor, ...] = ()
 
 

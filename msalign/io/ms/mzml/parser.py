@@ -43,6 +43,13 @@ class UnknownCompression(ValueError):
     """An array is compressed by a method that is not implemented."""
 
 
+IMZML_NOT_READ = (
+    "this is imzML, whose spectra are in an .ibd file, and imaging data is not read. Export the "
+    "mean spectra of its regions as text or mzML."
+)
+_IMAGING_TERM = re.compile(rb'accession="IMS:10000(30|31|80)"')
+
+
 def recognises(path: Path, head: bytes) -> bool:
     """Whether the file is mzML. Versions before 1.1 are refused."""
     if not markup.looks_like_xml(head):
@@ -50,6 +57,8 @@ def recognises(path: Path, head: bytes) -> bool:
     root = markup.root_name(path)
     if root.localname not in ("mzML", "indexedmzML"):
         return False
+    if _IMAGING_TERM.search(head):
+        raise FileError(path, IMZML_NOT_READ)
     if old := re.search(r"mzML_(0\.[\d.]+|1\.0[\d.]*)", root.namespace or ""):
         raise FileError(
             path,
@@ -119,6 +128,7 @@ def _scan(spectrum: Element, groups: Groups, read_pass: ReadPass) -> Scan | None
         mz_range=(low_mz, high_mz),
         faims_v=faims_v,
         mobility=has_mobility(params, arrays),
+        spot=spectrum.get("spotID", ""),
     )
 
 
