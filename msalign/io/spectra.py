@@ -24,8 +24,8 @@ from msalign.io.sources import natural_key
 from msalign.io.table import read_table
 
 _USUAL_MZ_COLUMNS = ("mz", "m/z", "mass")
-_MZ_COLUMNS = (*_USUAL_MZ_COLUMNS, "m z", "mass/charge", "mass (m/z)")
-_INTENSITY_COLUMNS = ("intensity", "intens", "int", "abundance", "counts", "signal")
+_MZ_COLUMNS = (*_USUAL_MZ_COLUMNS, "m z", "mass/charge", "mass (m/z)", "centroid mass")
+_INTENSITY_COLUMNS = ("intensity", "intens", "int", "abundance", "counts", "signal", "height")
 _START_BYTES = 256
 _SHORTEST_LINE = 4  # In bytes.
 # The start of a plain file: an optional header, then a line of two numbers.
@@ -155,7 +155,7 @@ def _read_one_scan(path: Path, index: int | None) -> tuple[Any, Any]:
     chosen = next((scan for position, scan in enumerate(scans) if position == (index or 0)), None)
     if chosen is None:
         raise FileError(path, f"it has no spectrum {index}." if index else "it holds no spectrum.")
-    if index is None and next(scans, None) is not None:
+    if index is None and [None for _ in scans]:  # To its end, in case it is a damaged plate.
         raise FileError(
             path,
             "it holds several spectra. Give it to align_spectra, or read one with "

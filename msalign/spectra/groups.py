@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from msalign._checks import listing
 from msalign.comparison.results import Comparison
 from msalign.comparison.study import only_samples
 from msalign.comparison.workflow import compare_groups
@@ -24,17 +25,20 @@ def compare_peaks(
     progress: Progress | None,
 ) -> tuple[Comparison | None, list[str]]:
     """Of the spectra that were `kept`; and warnings. None if the design allows no comparison."""
-    sheet, _ = only_samples(sheet, np.isin(sheet.names, kept))
+    sheet, unused = only_samples(sheet, np.isin(sheet.names, kept))
     columns = [table.samples.index(name) for name in sheet.names]
     heights = FeatureTable(table.info, table.values[:, columns], tuple(sheet.names))
     options = {"group": group, "subject": subject, "control": control}
     try:
         comparison = compare_groups(heights, sheet, **options, threads=threads, progress=progress)  # type: ignore[arg-type]
     except InputError as error:
+        why = f"{error} Set aside as unusable: {listing(unused)}." if unused else str(error)
         if subject or control:
-            raise
-        return None, [f"The groups were not compared. {error}"]
-    return comparison, list(comparison.warnings)
+            raise InputError(why) from None
+        return None, [f"The groups were not compared. {why}"]
+    # These options are not among those of spectra.
+    elsewhere = " For that, give features.csv to `msalign compare`."
+    return comparison, [one + elsewhere * ("--batch" in one) for one in comparison.warnings]
 
 
 def q_values_by_peak(comparison: Comparison, features: pd.Series) -> pd.Series:

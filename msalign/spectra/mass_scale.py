@@ -22,6 +22,10 @@ from msalign.spectra.signals import curvature_peaks
 from msalign.spectra.warps import Warps
 
 _LEAST_FOR_WIDE_SEARCH = 4  # Matches. So far out, fewer could agree by chance.
+_LEAST_SNR = 6  # Of a calibrant's peak.
+_LEAST_CHECKED = 3  # Fewer calibrants always fit.
+_MOST_HELD_OUT_WIDTHS = 0.25
+_MOST_UNUSED_SHARE = 1 / 3
 
 
 def calibration_of(spectrum: Spectrum, known: Floats, grid: MzGrid) -> MzWarp:
@@ -45,8 +49,29 @@ def calibration_of(spectrum: Spectrum, known: Floats, grid: MzGrid) -> MzWarp:
     if problem and not attempts:
         raise problem
     matches = max(attempts, key=lambda table: table["used"].sum())
+    if matches["used"].sum() < min(len(known), _LEAST_CHECKED):
+        raise InputError(f"{unused_sentence(matches)} That leaves too few to check each other.")
     axis = grid.mz if is_list else spectrum.mz
     return MzWarp(*calibration_curve(matches, axis), name=spectrum.name, matches=matches)
+
+
+def calibration_warnings(matches: pd.DataFrame, grid: MzGrid) -> list[str]:
+    """On the calibrants that were left out, and on signs that the others matched by chance."""
+    is_inside = matches["calibrant"].between(grid.mz[0], grid.mz[-1])
+    used = matches[matches["used"]]
+    widths_ppm = 1e6 * grid.relative_width(np.log(used["calibrant"].to_numpy()))
+    held_out_ppm = used["held_out_ppm"].abs()
+    doubt = ""
+    if len(used) < _LEAST_CHECKED:
+        doubt = "With fewer than three calibrants, a wrong match cannot show."
+    elif (held_out_ppm / widths_ppm).median() > _MOST_HELD_OUT_WIDTHS:
+        doubt = f"The calibrants predict each other only to {held_out_ppm.median():,.0f} ppm."
+    elif (~matches["used"][is_inside]).mean() > _MOST_UNUSED_SHARE:
+        doubt = "So many calibrants are missing that the others may have matched by chance."
+    if doubt:
+        moved_ppm = used["before_ppm"].abs().max()
+        doubt += f" They move the masses by up to {moved_ppm:,.0f} ppm. Check calibrants.csv."
+    return list(filter(None, [unused_sentence(matches), doubt]))
 
 
 def matches_table(calibrations: Mapping[str, MzWarp]) -> pd.DataFrame:
@@ -57,14 +82,15 @@ def matches_table(calibrations: Mapping[str, MzWarp]) -> pd.DataFrame:
 def _of_profile(spectrum: Spectrum, known: Floats, grid: MzGrid) -> pd.DataFrame:
     """Each m/z is taken as in the peak table, since a tailing peak's centroid lies higher."""
     peaks = calibrant_candidates(spectrum, known, 1e6 * REACH)
-    positions, _ = curvature_peaks(grid.resample(spectrum.mz, spectrum.intensity), grid.width)
+    positions, snr = curvature_peaks(grid.resample(spectrum.mz, spectrum.intensity), grid.width)
+    positions = positions[snr > _LEAST_SNR]
     if not len(positions):
-        return peaks
+        raise InputError("There is no clear peak to calibrate on.")
     bends = grid.at(positions)
     own = bends[nearest(bends, peaks["mz"].to_numpy())]
-    return peaks.assign(
-        mz=peaks["mz"].mask(np.abs(own / peaks["mz"] - 1) < peaks["width"] / 2, own)
-    )
+    distances = np.abs(own / peaks["mz"] - 1) / peaks["width"]
+    is_beyond_grid = ~peaks["mz"].between(grid.mz[0], grid.mz[-1])
+    return peaks.assign(mz=peaks["mz"].mask(distances < 0.5, own))[(distances < 1) | is_beyond_grid]
 
 
 def _listed(peaks: Spectrum, grid: MzGrid) -> pd.DataFrame:
@@ -129,11 +155,12 @@ class Standards:
         each = [one(row) for one, row in zip(self.corrections(names), recorded, strict=True) if one]
         return np.asarray(np.mean(each, axis=0), float)
 
-    def warnings(self, names: list[str]) -> list[str]:
+    def warnings(self, names: list[str], grid: MzGrid) -> list[str]:
         sentences = [
             f"{name}: {text}"
             for name, one in self.calibrations.items()
-            if (text := unused_sentence(one.matches))
+            if one.matches is not None
+            for text in calibration_warnings(one.matches, grid)
         ]
         n_without = sum(one is None for one in self.corrections(names))
         if n_without:

@@ -19,13 +19,21 @@ from msalign.spectra.peak_table import choose_peaks, describe_peaks, measure_pea
 from msalign.spectra.plate import Plate
 from msalign.spectra.reference import PeakReference
 from msalign.spectra.regions import Regions
-from msalign.spectra.scaling import measure_sizes, relative_scales
+from msalign.spectra.scaling import (
+    bin_starts,
+    binned_areas,
+    excess_over,
+    measure_sizes,
+    relative_scales,
+    running_total,
+)
 from msalign.spectra.signals import blur
 from msalign.spectra.templates import TemplateFits
 from msalign.spectra.variation import find_variation
 from msalign.spectra.warps import aligned_stack
 
 _SAME_PEAK_WIDTHS = 0.75  # A peak that is found this near to a known mass is that one.
+_BRIGHT_QUANTILE = 0.75
 _MOST_TOTAL_CV = 0.2  # Unnormalised spectra whose total signals vary by more draw a warning.
 
 
@@ -33,7 +41,7 @@ _MOST_TOTAL_CV = 0.2  # Unnormalised spectra whose total signals vary by more dr
 class Measured:
     """The fields of these names in `AlignedSpectra`, in the stack's order.
 
-    `total` is the typical total signal, after the `scales`.
+    `running_total` is that of `PeakReference`.
     """
 
     peaks: pd.DataFrame
@@ -42,7 +50,7 @@ class Measured:
     after: Singles
     regions: Regions
     scales: Floats
-    total: float
+    running_total: Floats
     new_peaks: pd.DataFrame | None = None
     warnings: list[str] = field(default_factory=list)
 
@@ -52,8 +60,16 @@ def measure_profiles(
 ) -> Measured:
     """It uses up the plate's stack, whose signals become `before`."""
     stack, grid, is_kept = plate.stack, plate.grid, plate.is_kept
-    sizes, totals = measure_sizes(stack, plate.warps, is_kept, options["normalize"])
-    scales, total = _scales(sizes, totals, is_kept, reference, options["normalize"])
+    method, areas = options["normalize"], binned_areas(stack, plate.warps)
+    sizes, totals = measure_sizes(areas, stack.grid, is_kept, method)
+    scales = np.ones(len(sizes)) if method == "none" else relative_scales(sizes, is_kept)
+    total = running_total(grid.mz[bin_starts(grid)], (areas / scales[:, None])[is_kept])
+    del areas
+    # A dim spot is mostly noise once it is scaled up, so it counts less in choosing the peaks.
+    bright = np.quantile(scales[is_kept], _BRIGHT_QUANTILE)
+    weights = np.where(is_kept, np.minimum(scales / bright, 1), 0.0)
+    excess, warnings = _excess_over_reference(total, reference, method, are_lists=False)
+    scales, total[1] = scales * excess, total[1] / excess
     settings = {name: options[name] for name in ("log", "smoother", "fdr")}
     regions = find_variation(
         stack, plate.warps, np.flatnonzero(is_kept), scales, grid.mz, **settings
@@ -62,7 +78,7 @@ def measure_profiles(
     # Only measuring may smooth: choosing needs the noise as recorded.
     np.divide(stack.signals, scales[:, None].astype(np.float32), out=stack.signals)
     aligned, clipped, spans = aligned_stack(stack, plate.warps)
-    mean = _mean_of_recorded(aligned, spans, is_kept)
+    mean = _mean_of_recorded(aligned, spans, weights)
     is_flat = np.sum(clipped, axis=0, where=is_kept[:, None]) > is_kept.sum() / 2
     places, snr = choose_peaks(mean, is_flat, grid, regions, options["snr"])
     peaks = describe_peaks(peak_names(len(places)), grid.at(places), snr, regions)
@@ -89,7 +105,7 @@ def measure_profiles(
     fits = fits.of_peaks(np.flatnonzero(is_listed))
     del aligned, clipped
     before = _smoothed(_as_recorded(plate), options["smoothing"], grid)
-    warnings = _total_warnings(totals[is_kept], options)
+    warnings += _total_warnings(totals[is_kept], options)
     return Measured(
         peaks.assign(misfit=fits.misfit),
         fits,
@@ -117,10 +133,11 @@ def measure_lists(
     table = FeatureTable(
         pd.DataFrame({"feature": peak_names(len(centres))}), heights, tuple(stack.names)
     )
-    totals = np.nansum(heights, axis=0)
-    scales, total = _scales(
-        table.scales(options["normalize"]), totals, is_kept, reference, options["normalize"]
-    )
+    method = options["normalize"]
+    scales = relative_scales(table.scales(method), is_kept)
+    total = running_total(centres, np.nan_to_num(heights / scales).T[is_kept])
+    excess, warnings = _excess_over_reference(total, reference, method, are_lists=True)
+    scales, total[1] = scales * excess, total[1] / excess
     heights = np.where((plate.verdicts["status"] == "ok").to_numpy(), heights / scales, np.nan)
 
     regions = Regions.none(options["fdr"])
@@ -138,18 +155,28 @@ def measure_lists(
     fits = TemplateFits.of_heights(grid.position(np.log(peaks["mz"].to_numpy())), heights, grid)
     np.divide(stack.signals, scales[:, None].astype(np.float32), out=stack.signals)
     after = aligned_stack(stack, plate.warps)[0]
-    return Measured(peaks, fits, stack.signals, after, regions, scales, total, new_peaks)
+    return Measured(peaks, fits, stack.signals, after, regions, scales, total, new_peaks, warnings)
 
 
-def _scales(
-    sizes: Floats, totals: Floats, is_kept: Bools, reference: PeakReference | None, method: str
-) -> tuple[Floats, float]:
-    """And the typical total that they leave, which is the reference's if there is one."""
-    scales = np.ones(len(sizes)) if method == "none" else relative_scales(sizes, is_kept)
-    total = float(np.median((totals / scales)[is_kept]))
-    if method != "none" and reference and reference.total and total > 0:
-        return scales * total / reference.total, reference.total
-    return scales, total
+def _excess_over_reference(
+    total: Floats, reference: PeakReference | None, method: str, *, are_lists: bool
+) -> tuple[float, list[str]]:
+    """What takes normalised heights to the reference's scale; or 1, and why that cannot be."""
+    if reference is None or reference.normalize is None:
+        return 1, []
+    if reference.running_total is None:
+        why = "that result does not record its scale" if method != "none" else ""
+    elif reference.of_lists != are_lists:
+        why = "one is of peak lists and the other of profiles"
+    elif reference.normalize != method:
+        why = f"that was made with --normalize {reference.normalize}"
+    elif method == "none":
+        why = ""
+    elif np.isfinite(excess := excess_over(total, reference.running_total)):
+        return excess, []
+    else:
+        why = "they share no range with signal"
+    return 1, [f"The heights are not on the scale of the matched result: {why}."] if why else []
 
 
 def _total_warnings(totals: Floats, options: Mapping[str, Any]) -> list[str]:
@@ -163,15 +190,12 @@ def _total_warnings(totals: Floats, options: Mapping[str, Any]) -> list[str]:
     ]
 
 
-def _mean_of_recorded(aligned: Singles, spans: Ints, is_kept: Bools) -> Floats:
-    n_points = aligned.shape[1]
-    firsts, lasts = spans[is_kept].T
-    counts = np.cumsum(
-        np.bincount(firsts, minlength=n_points + 1) - np.bincount(lasts + 1, minlength=n_points + 1)
-    )
-    total = np.sum(aligned, axis=0, dtype=float, where=is_kept[:, None])
-    mean: Floats = total / np.maximum(counts[:n_points], 1)
-    return mean
+def _mean_of_recorded(aligned: Singles, spans: Ints, weights: Floats) -> Floats:
+    total, total_weight = np.zeros((2, aligned.shape[1]))
+    for signal, (first, last), weight in zip(aligned, spans, weights, strict=True):
+        total += weight * signal
+        total_weight[first : last + 1] += weight
+    return total / np.where(total_weight > 0, total_weight, 1)
 
 
 def _at_known_masses(

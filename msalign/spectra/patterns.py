@@ -40,6 +40,13 @@ _MOST_SLOPES = 81
 _EVIDENCE_TO_TURN = 8.0
 _REFINEMENTS = 3
 
+# A part of the axis is off if most of its peaks lie just beside the pattern's, or match elsewhere.
+_AXIS_PARTS = 4
+_BESIDE_WIDTHS = 3
+_LEAST_BESIDE, _MOST_BESIDE_SHARE = 5, 0.7
+_LEAST_MATCHED_SHARE = 0.4
+_EVIDENCE_OF_PART = 3.0
+
 
 class Axis:
     """Even bins of log m/z, which reach beyond the grid."""
@@ -124,6 +131,23 @@ class Pattern:
         """From each place to the pattern's nearest, in peak widths."""
         misses = places - self.places[nearest(self.places, places)]
         return np.abs(misses) / self._axis.grid.relative_width(places)
+
+    def is_partly_beside(self, places: Floats) -> bool:
+        """Whether, in a part of the axis, the places fit the pattern only once they are moved."""
+        if not len(self.places):
+            return False
+        for part in np.array_split(places, _AXIS_PARTS):
+            distances = self.distances(part)
+            n_near, n_matched = (distances < _BESIDE_WIDTHS).sum(), (distances < MATCH_WIDTHS).sum()
+            if n_near - n_matched >= max(_LEAST_BESIDE, _MOST_BESIDE_SHARE * n_near):
+                return True
+            if len(part) >= _LEAST_BESIDE and n_matched < _LEAST_MATCHED_SHARE * len(part):
+                match = self.find(part, ALIKE, slopes=True)
+                moved = part - match.offset - match.slope * self._axis.tilt(part)
+                n_gained = (self.distances(moved) < MATCH_WIDTHS).sum() - n_matched
+                if match.evidence > _EVIDENCE_OF_PART and n_gained >= _LEAST_BESIDE:
+                    return True
+        return False
 
     def _turned(self, places: Floats, match: Match, share: float) -> Match:
         """The best slope about the matched peaks, as a wrong one may match part of the axis."""

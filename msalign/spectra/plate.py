@@ -24,17 +24,23 @@ from msalign.errors import InputError
 from msalign.execution.threads import run_task
 from msalign.io.sources import natural_key
 from msalign.spectra.alignment import MzAlignment, find_warps
-from msalign.spectra.calibrants import unused_sentence
 from msalign.spectra.coarse import Coarse, align_coarsely, consensus
 from msalign.spectra.grid import MzGrid
-from msalign.spectra.mass_scale import Standards, calibration_of, matches_table
-from msalign.spectra.patterns import Axis
+from msalign.spectra.mass_scale import (
+    Standards,
+    calibration_of,
+    calibration_warnings,
+    matches_table,
+)
+from msalign.spectra.patterns import REACH, Axis, Pattern
 from msalign.spectra.reference import PeakReference
 from msalign.spectra.stack import Reader, Stack
 from msalign.spectra.verdicts import empty_spectra, judge
 from msalign.spectra.warps import Warps, aligned_mean, usual_knots
 
 _FAR_WIDTHS = 2  # Further off than this, a row would lose one end of its range.
+_NOTABLE_RANGE_RATIO = 1.1
+_BESIDE_REFERENCE = "in a part of the range, its peaks lie beside those of the reference"
 _NOT_IN_REFERENCE = "it shares too few peaks with the reference to check its masses against those"
 
 
@@ -119,7 +125,9 @@ def align_plate(
     empty = empty_spectra({name: row.tops for name, row in rows.items()}) if rows else []
     rows = {name: row for name, row in rows.items() if name not in empty}
     if len(rows) < least:
+        reader.failures |= {name: f"{name} has next to no clear peak." for name in empty}
         raise reader.too_few()
+    extents = {name: row.extent for name, row in rows.items()}
     stack, axis = Stack.of(grid, rows), Axis(grid)
     known = np.array(options["calibrants"], float)
     standards = None
@@ -157,10 +165,13 @@ def align_plate(
         repairs,
     )
 
+    if options["mz_range"] is None and not reader.are_lists:
+        plate.warnings += _cut_off_warnings(extents, grid)
+
     # 4.
     if standards:
         plate.calibrants = matches_table(standards.calibrations)
-        plate.warnings += standards.warnings(stack.names)
+        plate.warnings += standards.warnings(stack.names, grid)
         knots = grid.logs[usual_knots(grid)]
         _relabel(plate, standards.true_places(stack.names, plate.warps, knots), knots)
     elif len(known):
@@ -217,7 +228,7 @@ def _calibrate(plate: Plate, known: Floats) -> None:
     calibration = calibration_of(Spectrum(grid.mz, mean, name="mean"), known, grid)
     plate.grid = MzGrid(calibration(grid.mz), grid.width)
     plate.calibrants = matches_table({"mean": calibration})
-    plate.warnings += filter(None, [unused_sentence(plate.calibrants)])
+    plate.warnings += calibration_warnings(plate.calibrants, grid)
 
 
 def _move_onto(plate: Plate, reference: PeakReference) -> None:
@@ -246,6 +257,7 @@ def _move_onto(plate: Plate, reference: PeakReference) -> None:
     plate.alignment = replace(plate.alignment, warps=replace(plate.warps, errors=errors))
     if reference.families:
         _judge_by_reference(plate, np.isin(plate.coarse.island, list(islands_found)))
+        _flag_partly_off(plate, reference)
 
 
 def _judge_by_reference(plate: Plate, is_found: Bools) -> None:
@@ -254,3 +266,30 @@ def _judge_by_reference(plate: Plate, is_found: Bools) -> None:
     verdicts.loc[~is_found, ["verdict", "reason"]] = "unknown", _NOT_IN_REFERENCE
     if (~is_found).any():
         plate.warnings.append(f"Not found in the reference: {listing(verdicts.index[~is_found])}.")
+
+
+def _flag_partly_off(plate: Plate, reference: PeakReference) -> None:
+    pattern = Pattern(np.log(np.concatenate(reference.families)), plate.axis)
+    verdicts = plate.verdicts
+    for family, places in enumerate(plate.family_landmarks()):
+        is_member = (plate.coarse.family == family) & (verdicts["reason"] != _NOT_IN_REFERENCE)
+        if is_member.any() and pattern.is_partly_beside(plate.final(places)):
+            verdicts.loc[is_member, ["verdict", "reason"]] = "poor", _BESIDE_REFERENCE
+            plate.warnings.append(
+                f"In a part of the range, the peaks of {listing(verdicts.index[is_member])} lie "
+                "beside the reference's, so their heights there are wrong. Calibrate them first."
+            )
+
+
+def _cut_off_warnings(extents: Mapping[str, tuple[float, float]], grid: MzGrid) -> list[str]:
+    lows, highs = np.array(list(extents.values())).T
+    is_wider = highs > _NOTABLE_RANGE_RATIO * grid.mz[-1]
+    if (1 + REACH) * lows.max() >= grid.mz[0]:  # Else the grid starts late to skip the matrix.
+        is_wider |= _NOTABLE_RANGE_RATIO * lows < grid.mz[0]
+    n_wider = is_wider.sum()
+    if not n_wider:
+        return []
+    return [
+        f"The table covers m/z {grid.mz[0]:,.0f} to {grid.mz[-1]:,.0f}, as most spectra do. "
+        f"{n_wider:,} reach further, and their peaks beyond that range are left out."
+    ]

@@ -19,17 +19,15 @@ import pandas as pd
 from msalign._arrays import Floats, frozen
 from msalign.errors import FileError, InputError
 from msalign.io.documents import read_document, write_document
-from msalign.io.files import as_path, read_bytes
-from msalign.io.table import Table, as_table, unique_names
-from msalign.io.tables.numerals import is_number
+from msalign.io.files import as_path
+from msalign.io.mass_lists import read_masses
+from msalign.io.table import unique_names
 from msalign.spectra.coarse import LEAST_EVIDENCE, relative_match
 from msalign.spectra.patterns import ALIKE, Axis, Pattern
 
 FILE_NAME = "peak_reference.json"
 
 _KIND, _VERSION = "peak-reference", 1
-_MZ_COLUMNS = "mz", "m/z", "mass", "masses"
-_NAME_COLUMNS = "feature", "name", "peak", "id"
 _CURVE_WIDTHS = np.array([1, 0.5, 0.3, 0.2])  # The prior SD of each degree of a family's curve.
 _LEAST_FOR_SLOPES = 6
 
@@ -42,15 +40,19 @@ class PeakReference:
     ----------
     families
         For each kind of spectrum, the m/z of its clearest peaks. Empty for a list of masses.
-    resolution, total
-        Of the earlier spectra, and their typical total signal. None if unknown.
+    resolution, normalize, of_lists
+        Of the earlier spectra, and whether those were peak lists. None for a list of masses.
+    running_total
+        Two rows: some m/z, and the signal that a typical normalised spectrum has up to each.
     """
 
     names: tuple[str, ...]
     mz: Floats
     families: tuple[Floats, ...] = ()
     resolution: float | None = None
-    total: float | None = None
+    normalize: str | None = None
+    of_lists: bool = False
+    running_total: Floats | None = None
 
     def save(self, folder: Path) -> None:
         write_document(folder / FILE_NAME, _KIND, _VERSION, vars(self))
@@ -73,7 +75,7 @@ class PeakReference:
         def coarse(where: Floats) -> Floats:
             return np.asarray(match.offset + match.slope * axis.tilt(where), float)
 
-        def basis(where: Floats) -> Floats:
+        def basis(where: Floats) -> np.ndarray:
             ends = np.exp(places[[0, -1]] / 2) + np.array([0, 1e-9])
             return np.polynomial.legendre.legvander(
                 np.interp(np.exp(where / 2), ends, [-1, 1]), len(priors) - 1
@@ -92,14 +94,12 @@ def load_reference(source: Any) -> PeakReference:
     if not isinstance(source, str | OsPathLike | pd.DataFrame):
         return _of_masses(frozen(np.atleast_1d(source), "f8", "match"), None)
     if isinstance(source, pd.DataFrame):
-        return _of_table(as_table(source))
+        return _of_masses(*read_masses(source))
     path = reference_file(as_path(source))
     if path.suffix.lower() == ".json":
         return _of_document(path)
-    words = read_bytes(path).decode("latin-1").removeprefix("ï»¿").split()
-    if words and all(word.replace(".", "", 1).isdigit() for word in words) and _is_one_column(path):
-        return _of_masses(np.array(words, float), None)
-    return _of_table(as_table(path))
+    listed = _of_masses(*read_masses(path))
+    return replace(listed, normalize="unknown") if path.name == "peaks.csv" else listed
 
 
 def reference_file(path: Path) -> Path:
@@ -112,10 +112,6 @@ def reference_file(path: Path) -> Path:
     raise FileError(path, f"this folder has no {FILE_NAME}. Give one that `msalign spectra` wrote.")
 
 
-def _is_one_column(path: Path) -> bool:
-    return all(len(line.split()) <= 1 for line in read_bytes(path).splitlines())
-
-
 def _of_document(path: Path) -> PeakReference:
     document = read_document(path, _KIND, _VERSION)
     try:
@@ -123,20 +119,16 @@ def _of_document(path: Path) -> PeakReference:
         families = tuple(np.array(mz, float) for mz in document["families"])
         if not all((mz > 0).all() and mz.ndim == 1 for mz in families):
             raise ValueError("families")
-        resolution, total = (document[k] and float(document[k]) for k in ("resolution", "total"))
+        return replace(
+            reference,
+            families=families,
+            resolution=float(document["resolution"]),
+            normalize=str(document["normalize"]),
+            of_lists=bool(document["of_lists"]),
+            running_total=np.array(document["running_total"], float).reshape(2, -1),
+        )
     except (KeyError, TypeError, ValueError) as error:
         raise FileError(path, f"this peak reference is damaged ({error}). Save it again.") from None
-    return replace(reference, families=families, resolution=resolution, total=total)
-
-
-def _of_table(table: Table) -> PeakReference:
-    columns = list(table.frame.columns)
-    is_lone = len(columns) == 1 and not is_number(columns[0])
-    column = columns[0] if is_lone else table.require("m/z", *_MZ_COLUMNS)
-    name_column = table.find(*_NAME_COLUMNS)
-    return _of_masses(
-        table.numbers(column), list(table.frame[name_column]) if name_column else None
-    )
 
 
 def _of_masses(mz: Floats, names: list[str] | None) -> PeakReference:

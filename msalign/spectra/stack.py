@@ -56,6 +56,8 @@ class GridRow:
         The points at which the detector was saturated.
     span
         The first and last log m/z that the row holds, as recorded.
+    extent
+        The first and last m/z of the whole spectrum.
     """
 
     signal: Singles
@@ -64,6 +66,7 @@ class GridRow:
     span: tuple[float, float]
     tops: Tops
     repairs: dict[str, int]
+    extent: tuple[float, float]
 
 
 @dataclass(frozen=True, eq=False)
@@ -243,7 +246,7 @@ def _put_on_grid(
     are_lists: bool,
 ) -> GridRow:
     mz, repairs = spectrum.mz * np.exp(-offset) if offset else spectrum.mz, dict(spectrum.repairs)
-    nothing = np.empty(0, np.float32)
+    nothing, extent = np.empty(0, np.float32), (float(mz[0]), float(mz[-1]))
     if is_peak_list(spectrum) != are_lists:
         kinds = ("a profile spectrum", "peak lists") if are_lists else ("a peak list", "profiles")
         raise InputError("it is {}, and most of the others are {}.".format(*kinds))
@@ -251,7 +254,9 @@ def _put_on_grid(
         is_used = (spectrum.intensity > 0) & (mz >= grid.mz[0]) & (mz <= grid.mz[-1])
         tops = Tops.of_list(spectrum.mz[is_used], spectrum.intensity[is_used], grid)
         bells = drawn(tops.places - offset, tops.heights, grid).astype(np.float32)
-        return GridRow(bells, nothing, np.empty(0, np.int64), (-np.inf, np.inf), tops, repairs)
+        return GridRow(
+            bells, nothing, np.empty(0, np.int64), (-np.inf, np.inf), tops, repairs, extent
+        )
 
     if np.ptp(spectrum.intensity) == 0:
         raise InputError("its intensities are all equal.")
@@ -281,4 +286,5 @@ def _put_on_grid(
         (float(low), float(high)),
         Tops.of_signal(signal, grid, offset),
         repairs,
+        extent,
     )

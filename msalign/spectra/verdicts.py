@@ -9,21 +9,20 @@ import pandas as pd
 from msalign._arrays import MAD_TO_SD, Bools, Floats
 from msalign.spectra.alignment import MzAlignment
 from msalign.spectra.coarse import Coarse, consensus
-from msalign.spectra.patterns import MATCH_WIDTHS, Axis, Pattern
+from msalign.spectra.patterns import Axis, Pattern
 from msalign.spectra.stack import Stack
 from msalign.spectra.tops import Tops
 from msalign.spectra.warps import aligned_rows
 
 _EMPTY_SHARE = 0.05  # Of the usual number of landmarks.
+_SPARSE_SHARE = 0.15  # Of the most landmarks ...
+_DIM_SHARE = 0.1  # ... and of the signal of the spectra that have more.
+_LEAST_LONE_LANDMARKS = 10  # Where only one spectrum has any.
 _LEAST_USUAL_LANDMARKS = 2  # With fewer, peaks may show only in the mean, so none is called empty.
 
 # The SD of held-out peaks, in peak widths. Tops that are paired by chance have 0.5.
 _DOUBTFUL_WIDTHS, _POOR_WIDTHS = 0.25, 0.35
 _LEAST_HELD_OUT = 3
-# A part of the axis is off if most of a spectrum's landmarks there lie just beside its family's.
-_AXIS_PARTS = 3
-_BESIDE_WIDTHS = 3
-_LEAST_BESIDE, _MOST_BESIDE_SHARE = 5, 0.7
 
 _LEAST_GROUP = 3  # In a smaller group, a spectrum would mostly be compared with itself.
 _MOST_BINS = 30_000  # In which spectra are compared.
@@ -36,12 +35,16 @@ UNTIED = "it shares too few peaks with most other spectra to check its masses ag
 
 
 def empty_spectra(tops: Mapping[str, Tops]) -> list[str]:
-    """Those with next to no clear peak, where the others have some."""
+    """Those with next to no clear peak, or with a few and little signal, as from matrix alone."""
     counts = pd.Series({name: len(own.landmarks) for name, own in tops.items()})
+    totals = pd.Series({name: own.heights.sum() for name, own in tops.items()})
     usual = counts[counts > 0].median()
-    if (counts > 0).sum() < 2 or usual < _LEAST_USUAL_LANDMARKS:
+    is_lone = (counts > 0).sum() < 2
+    if not usual >= (_LEAST_LONE_LANDMARKS if is_lone else _LEAST_USUAL_LANDMARKS):
         return []
-    return list(counts.index[counts <= _EMPTY_SHARE * usual])
+    is_rich = counts > _SPARSE_SHARE * counts.max()
+    is_dim = totals < _DIM_SHARE * totals[is_rich].median()
+    return list(counts.index[(counts <= _EMPTY_SHARE * usual) | (~is_rich & is_dim)])
 
 
 def judge(
@@ -86,12 +89,8 @@ def _is_partly_off(stack: Stack, coarse: Coarse, alignment: MzAlignment, axis: A
     for family in np.flatnonzero(np.bincount(coarse.family) >= _LEAST_GROUP):
         rows = np.flatnonzero(coarse.family == family)
         pattern = Pattern(consensus([landmarks[row] for row in rows], axis), axis)
-        for row in rows if len(pattern.places) else ():
-            distances = pattern.distances(landmarks[row])
-            parts = np.arange(len(distances)) * _AXIS_PARTS // max(len(distances), 1)
-            n_near = np.bincount(parts, distances < _BESIDE_WIDTHS, _AXIS_PARTS)
-            n_beside = n_near - np.bincount(parts, distances < MATCH_WIDTHS, _AXIS_PARTS)
-            is_off[row] = (n_beside >= np.maximum(_LEAST_BESIDE, _MOST_BESIDE_SHARE * n_near)).any()
+        for row in rows:
+            is_off[row] = pattern.is_partly_beside(landmarks[row])
     return is_off
 
 
@@ -107,7 +106,9 @@ def _outliers(
         binned = signal[: len(root) * step].reshape(-1, step).sum(axis=1)
         root[:] = np.sqrt(np.maximum(binned, 0))
     kinds: Sequence[Hashable] = list(zip(groups, coarse.family.tolist(), strict=True))
-    similarity = _similarity(roots, kinds)
+    similarity = _similarity(roots.copy() if any(groups) else roots, kinds)
+    if any(groups):  # One that is merely like the other group must stay in the test.
+        similarity = np.maximum(similarity, _similarity(roots, coarse.family.tolist()))
     z = np.arctanh(similarity.clip(-_MOST_CORRELATION, _MOST_CORRELATION))
     sd = np.clip(MAD_TO_SD * np.median(np.abs(z - np.median(z))), *_Z_SD_LIMITS)
 

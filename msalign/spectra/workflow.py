@@ -160,7 +160,7 @@ def align_spectra(
         new_peaks=measured.new_peaks,
         reference=reference
         if reference and reference.families
-        else _reference(aligned, measured, found_resolution),
+        else _reference(aligned, measured, found_resolution, normalize, reader.are_lists),
         warnings=(*aligned.warnings, *measured.warnings),
         measured={
             "mz_range": aligned.grid.mz[[0, -1]].tolist(),
@@ -264,12 +264,15 @@ def _describe(
     return frame[_SPECTRUM_COLUMNS].astype(whole).reset_index()
 
 
-def _reference(plate: Plate, measured: Measured, resolution: float) -> PeakReference:
+def _reference(
+    plate: Plate, measured: Measured, resolution: float, normalize: str, of_lists: bool
+) -> PeakReference:
     families: list[Floats] = [
         np.exp(plate.final(places)) for places in plate.family_landmarks() if len(places)
     ]
     names, mz = tuple(measured.peaks["feature"]), measured.peaks["mz"].to_numpy()
-    return PeakReference(names, mz, tuple(families[:_MOST_FAMILIES]), resolution, measured.total)
+    kept = tuple(families[:_MOST_FAMILIES])
+    return PeakReference(names, mz, kept, resolution, normalize, of_lists, measured.running_total)
 
 
 def _with_comparison(
