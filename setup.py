@@ -28,7 +28,7 @@ setup(
         *(f"msalign.{name}" for name in find_packages(include=["widgets*", "notebooks"])),
     ],
     package_dir={"msalign.widgets": "widgets", "msalign.notebooks": "notebooks"},
-    package_data={"": ["py.typed", "*.pyi", "templates/*", "*.css", "*.ipynb"]},
+    package_data={"": ["py.typed", "*.pyi", "templates/*", "*.css", "scripts/*.js", "*.ipynb"]},
     options={"build_ext": {"parallel": JOBS}},
     ext_modules=cythonize(
         kernels,

@@ -18,9 +18,9 @@ def guide(data):
 
 
 def go_to(guide, title):
-    guide._rail[0].click()
+    guide._frame.rail.children[0].click()
     for _ in range(STEPS[title]):
-        guide._next.click()
+        guide._frame.next.click()
         guide.wait()
     return guide.steps[STEPS[title]]
 
@@ -38,8 +38,8 @@ def test_redraw(benchmark, guide, title, view):
 
     def change():
         control.index = view
-        guide._plot.draw()
-        return guide._plot.get_diff_image()
+        guide._figures.main.draw()
+        return guide._figures.main.get_diff_image()
 
     benchmark.pedantic(change, setup=away, rounds=8, warmup_rounds=1)
     assert guide.error is None
@@ -51,7 +51,7 @@ def test_cancel(benchmark, guide):
 
     def start():
         go_to(guide, "Options").changed()
-        guide._next.click()
+        guide._frame.next.click()
         time.sleep(next(delays))
 
     def cancel():

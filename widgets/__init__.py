@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from msalign._help import Documented, add_parameters
+from msalign.errors import MsalignError
 from msalign.io.files import PathLike
 from msalign.workflows.workflow import Workflow
 
-from .cells import take_over_cell
+from .cells import panel_of_cell
 from .guides.alignment import AlignmentGuide
 from .guides.comparison import ComparisonGuide
 from .guides.features import FeaturesGuide
@@ -28,16 +29,6 @@ __all__ = [
     "variance",
 ]
 
-_GUIDES: list[type[Guide]] = [
-    AlignmentGuide,
-    FeaturesGuide,
-    ComparisonGuide,
-    VarianceGuide,
-    SpectraGuide,
-    SilacGuide,
-    IntegrationGuide,
-]
-
 
 def _takes_workflow(function: Documented) -> Documented:
     text = "Saved settings to start from: a `Workflow`, or its workflow.toml. By default, none."
@@ -45,7 +36,7 @@ def _takes_workflow(function: Documented) -> Documented:
 
 
 def start() -> Launcher:
-    """A panel that lets the user pick a guide.
+    """A panel that starts from the question, and leads through the guides that answer it.
 
     Returns
     -------
@@ -62,9 +53,7 @@ def start() -> Launcher:
     >>> panel.guide is None
     True
     """
-    launcher = Launcher(_GUIDES)
-    take_over_cell(launcher)
-    return launcher
+    return panel_of_cell("start", Launcher)
 
 
 @_takes_workflow
@@ -222,8 +211,18 @@ def integration(workflow: Workflow | PathLike | None = None) -> Guide:
 
 
 def _open(kind: type[Guide], workflow: Workflow | PathLike | None) -> Guide:
-    guide = kind()
-    take_over_cell(guide)
-    if workflow is not None:
-        guide.load(workflow)
-    return guide
+    saved = (
+        workflow if workflow is None or isinstance(workflow, Workflow) else Workflow.load(workflow)
+    )
+
+    def make() -> Guide:
+        guide = kind()
+        if saved is not None:
+            try:
+                guide.load(saved)
+            except MsalignError:
+                guide.close()
+                raise
+        return guide
+
+    return panel_of_cell(kind.command, make, saved)

@@ -9,7 +9,7 @@ import ipywidgets as w
 
 from msalign.errors import InputError
 
-from .parts import column, markup, text
+from .parts import column, explained, text
 
 
 class Field:
@@ -17,9 +17,9 @@ class Field:
 
     def __init__(self, name: str, label: str, control: w.Widget, hint: str = "") -> None:
         self.name, self.label, self.control = name, label, control
-        self._hint = text(hint, "hint")
+        self._hint = w.HTML(explained(hint, "hint"))
         heading = [] if isinstance(control, w.Checkbox) else [text(label, "label")]
-        self.widget = column(*heading, control, self._hint, kind="")
+        self.widget = column(*heading, control, self._hint, kind="ms-field")
 
     @property
     def value(self) -> Any:
@@ -29,7 +29,7 @@ class Field:
         self.control.value = value
 
     def hint(self, hint: str) -> None:
-        self._hint.value = markup(hint, "hint")
+        self._hint.value = explained(hint, "hint")
 
     def on_change(self, action: Callable[[], object]) -> None:
         self.control.observe(lambda _: action(), "value")

@@ -6,6 +6,8 @@ from importlib.resources import files
 
 import ipywidgets as w
 
+from msalign.report.glossary import split_at_terms
+
 
 def styled(widget: w.DOMWidget, *classes: str) -> w.DOMWidget:
     for name in classes:
@@ -17,6 +19,15 @@ def markup(text: str, kind: str = "", tag: str = "p") -> str:
     """Escaped text in an element. `kind` is a class of style.css, less "ms-"."""
     classes = " ".join(f"ms-{name}" for name in kind.split())
     return f'<{tag} class="{classes} mathjax_ignore">{escape(text)}</{tag}>'
+
+
+def explained(text: str, kind: str = "") -> str:
+    """As `markup`, with the meaning of each term shown when it is pointed at."""
+    pieces = [
+        f'<abbr title="{escape(meaning)}">{escape(piece)}</abbr>' if meaning else escape(piece)
+        for piece, meaning in split_at_terms(text)
+    ]
+    return markup("", kind).replace("></p>", f">{''.join(pieces)}</p>")
 
 
 def text(content: str, kind: str = "", tag: str = "p") -> w.HTML:

@@ -5,6 +5,7 @@ from contextlib import AbstractContextManager
 from typing import Any, Protocol
 
 import ipywidgets as w
+import pandas as pd
 from matplotlib.figure import Figure
 
 from msalign.data.result import Analysis
@@ -16,12 +17,32 @@ from .fields import Choice, Field, Several
 from .option_fields import field_for
 from .parts import column, show
 
+EvidenceViews = Mapping[str, Callable[[Figure, str], object]]
+"""Each draws what lies behind the row of some name. It may raise `NotAtHand`."""
+
+
+class NotAtHand(Exception):
+    """Evidence can be drawn only after some `work`."""
+
+    def __init__(self, work: Work) -> None:
+        self.work = work
+
 
 class StepHost(Protocol):
     """What a step may ask of its guide. `stepper.Guide` documents each."""
 
     analysis: "Step"
 
+    @property
+    def source(self) -> "StepHost | None": ...
+    @property
+    def take(self) -> str: ...
+    @property
+    def has_times(self) -> bool: ...
+    @property
+    def in_minutes(self) -> bool: ...
+    @property
+    def left_out(self) -> list[str] | None: ...
     @property
     def command(self) -> str: ...
     @property
@@ -30,12 +51,17 @@ class StepHost(Protocol):
     def workflow(self) -> Workflow: ...
     def option(self, name: str) -> Option: ...
     def settings(self, *, up_to: "Step") -> dict[str, Any]: ...
-    def guarded(self, action: Callable[[], object]) -> Callable[[], None]: ...
+    def guarded(self, action: Callable[[], object], *, clear: bool = ...) -> Callable[[], None]: ...
     def quietly(self) -> AbstractContextManager[None]: ...
     def say(self, message: str, tone: str = ...) -> None: ...
     def start(self, work: Work, then: Callable[[Any], object], stage: str) -> None: ...
     def invalidate(self, changed: "Step") -> None: ...
     def refresh(self) -> None: ...
+    def refresh_evidence(self) -> None: ...
+    def workflow_of(self, settings: Mapping[str, Any], saving: Mapping[str, Any]) -> Workflow: ...
+    def factors(self) -> pd.DataFrame: ...
+    def evidence(self, table: str) -> EvidenceViews: ...
+    def leave_out(self, name: str | None) -> None: ...
 
 
 class Step:
@@ -49,10 +75,16 @@ class Step:
         "new", "done", or "stale" once an earlier step has changed.
     output
         What its `work` returned, or None until then and when out of date.
+    has_evidence, selected, caption
+        Whether it has a second plot, of the row that is selected; and a line under the plots.
+    take, is_complete
+        Of a guide's first step: which table of the source it takes, and whether it needs no more.
     """
 
     title = about = look_for = ""
-    has_plot = False
+    has_plot = has_evidence = False
+    selected = caption = take = ""
+    is_complete = False
 
     def __init__(self, guide: StepHost) -> None:
         self.guide = guide
@@ -135,6 +167,25 @@ class Step:
 
     def draw(self, figure: Figure) -> None:
         """Draw on the empty figure."""
+
+    def draw_evidence(self, figure: Figure) -> None:
+        """Draw what lies behind the selected row."""
+
+    def leave_out(self, name: str) -> None:
+        """A sample is being left out, so no control may name it any longer."""
+
+    def select(self, name: str) -> None:
+        """A row's point was clicked."""
+
+    @property
+    def figure_name(self) -> str:
+        return self.title
+
+    def follow(self, source: StepHost | None) -> None:
+        """As a guide's first step, take the input from this source, or else from files."""
+
+    def receive(self) -> None:
+        """The source has a new result."""
 
     def check(self) -> None:
         """Raise an `InputError` that says what is needed before going on."""

@@ -92,7 +92,7 @@ def analyse(
 ) -> None:
     """Run an analysis, save it, say what it found, and exit with the right status."""
     from msalign._placement import computing, placement
-    from msalign.workflows.saving import check_writable, earlier_folders
+    from msalign.workflows.saving import check_writable, earlier_folders, save_with
 
     check_writable(output)
     earlier = earlier_folders(output)
@@ -101,16 +101,15 @@ def analyse(
     resume = home.parent / f".{home.name}.msalign-resume"
     with progress_bar() as progress, computing(client=scheduler, cache=cache or resume):
         result = analysis(progress)
-        progress("Writing the report", 0, 1)
-        saving = {**save_options, "progress": progress} if save_options else {}
-        result.save(output, **saving)
+        progress("Saving", 0, 1)
+        save_with(result, output, save_options, progress)
         used = placement().used
     shutil.rmtree(resume, ignore_errors=True)
     announce(result, output)
     if scheduler is not None and "client" not in used:
         click.echo("--scheduler had no effect: no step of this job runs on a cluster.", err=True)
     if cache is not None and "cache" not in used:
-        click.echo("--cache had no effect: only work on LC-MS runs is cached.", err=True)
+        click.echo("--cache had no effect: only work on runs and spectra is cached.", err=True)
     for kept in set(earlier_folders(output)) - set(earlier):
         click.echo(
             f"Other files were in the way of these results. They are now in {kept}", err=True
@@ -127,4 +126,5 @@ def announce(result: "Analysis", folder: Path) -> None:
     click.echo(plain_text(summary(result).blocks))
     for reason in result.failed.values():
         click.echo(f"Failed: {reason}", err=True)
-    click.echo(f"Report: {folder / 'report.html'}")
+    report = folder / "report.html"
+    click.echo(f"Report: {report}" if report.exists() else f"Tables: {folder}")

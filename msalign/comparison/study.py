@@ -1,12 +1,12 @@
 """From the columns that a user names to a model and its contrasts."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from msalign._arrays import Bools, Floats, Ints
+from msalign._arrays import Floats, Ints
 from msalign._checks import check_choice, listing
 from msalign.data import SampleSheet
 from msalign.errors import InputError
@@ -86,15 +86,6 @@ def column_named(sheet: SampleSheet, name: str, role: str) -> str:
     )
     check_choice(column, columns, role)
     return column
-
-
-def only_samples(sheet: SampleSheet, is_kept: Bools) -> tuple[SampleSheet, list[str]]:
-    """And the names of the others."""
-    rows = np.flatnonzero(is_kept)
-    files = sheet.files and tuple(sheet.files[row] for row in rows)
-    labels = sheet.labels and tuple(sheet.labels[row] for row in rows)
-    kept = replace(sheet, factors=sheet.factors.iloc[rows], files=files, labels=labels)
-    return kept, list(sheet.factors.index[~is_kept])
 
 
 def build_study(

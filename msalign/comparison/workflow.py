@@ -16,7 +16,7 @@ from msalign.comparison import checks
 from msalign.comparison.gene_sets import enrich_hits, feature_symbols
 from msalign.comparison.results import Comparison
 from msalign.comparison.similarity import Similarity
-from msalign.comparison.study import Study, build_study, group_column, only_samples
+from msalign.comparison.study import Study, build_study, group_column
 from msalign.comparison.testing import Extras, compare_all
 from msalign.data import FeatureTable, SampleSheet
 from msalign.data.feature_table import Normalization
@@ -26,7 +26,7 @@ from msalign.execution.calls import current_call, declared
 from msalign.execution.threads import Progress
 from msalign.io.files import PathLike, file_of
 from msalign.io.gene_sets import GeneSets, read_gene_sets
-from msalign.io.samples import SheetSource, read_samples
+from msalign.io.samples import SheetSource, only_samples, read_samples, without_samples
 from msalign.options.comparison import COMPARE
 from msalign.variance.components import load_table, transformed, with_table_factors
 from msalign.variance.levels import LARGEST_LOG, LEAST_FEATURES, sample_levels, unequal_levels
@@ -56,6 +56,7 @@ def compare_groups(
     ontology: PathLike | None = None,
     columns: str | None = None,
     keep_flagged: bool = _DEFAULT.keep_flagged,
+    leave_out: str | Iterable[str] = (),
     encoding: str | None = None,
     threads: int | None = None,
     progress: Progress | None = None,
@@ -85,7 +86,8 @@ def compare_groups(
     >>> result.contrasts["contrast"].tolist()
     ['high vs control', 'low vs control']
     """
-    sheet, features, notes = _load(table, read_samples(samples), group, columns, keep_flagged)
+    sheet = without_samples(read_samples(samples), leave_out)
+    sheet, features, notes = _load(table, sheet, group, columns, keep_flagged)
     warnings: list[str] = []
     logs = _logs(features.values, transform, notes, warnings)
     has_values = np.isfinite(logs).sum(axis=0) > 0

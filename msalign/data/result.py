@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 from pkgutil import resolve_name
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import pandas as pd
 
@@ -75,6 +75,14 @@ class Origin:
     reading: tuple[str, ...] = ()
 
 
+@dataclass(frozen=True)
+class Recipe:
+    """The `Workflow` that gave a result, and the result of that workflow's source."""
+
+    workflow: Any
+    source: Analysis | None
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Analysis(Result):
     """The result of a whole command, with tables, a report and a provenance record.
@@ -88,6 +96,8 @@ class Analysis(Result):
     measured: Mapping[str, object] = field(default_factory=dict)
     origin: Origin = field(default_factory=Origin)
 
+    _recipe: ClassVar[Recipe | None] = None
+    """Set on the instance by a workflow. It is no field, so that a changed copy has none."""
     _COMMAND: ClassVar[str]
     _REPORT: ClassVar[str]
     """The module of `msalign.report` whose `summary` and `details` describe it."""
@@ -101,19 +111,37 @@ class Analysis(Result):
     def tables(self) -> dict[str, pd.DataFrame]:
         """Every table that `save` writes, by file name less ``.csv``."""
 
-    def save(self, path: str | PathLike[str]) -> Path:
-        """Write the tables, report.html and provenance.json, whole or not at all.
+    def methods(self) -> str:
+        """A paragraph for a paper on what was done, with versions and references.
+
+        Returns
+        -------
+        The paragraph, an empty line, and a line for each reference.
+        """
+        text: str = resolve_name("msalign.report.methods:methods_text")(self)
+        return text
+
+    def save(self, path: str | PathLike[str], *, xlsx: bool = False, report: bool = True) -> Path:
+        """Write the tables, report.html, methods.txt and provenance.json, whole or not at all.
+
+        A `Workflow`'s result also writes workflow.toml, and its source's result in a subfolder.
 
         Parameters
         ----------
         path
             The folder to write to. Earlier results of the same command in it are replaced.
+        xlsx
+            Whether to write all tables as tables.xlsx too.
+        report
+            Whether to write report.html.
 
         Returns
         -------
         The folder's path.
         """
-        folder: Path = resolve_name("msalign.workflows.saving:save")(self, path)
+        folder: Path = resolve_name("msalign.workflows.saving:save")(
+            self, path, xlsx=xlsx, report=report
+        )
         return folder
 
     def _write_files(self, folder: Path) -> None:

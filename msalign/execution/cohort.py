@@ -1,10 +1,12 @@
 """A set of runs, read a few at a time so that memory does not grow with their number."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from msalign._checks import listing
 from msalign._placement import placement
@@ -17,7 +19,7 @@ from msalign.execution.hashes import sha256
 from msalign.execution.threads import Outcome, Progress, run_tasks
 from msalign.io.ms.formats import MATRIX, detect_format
 from msalign.io.runs import TimeUnit, read_run
-from msalign.io.samples import SheetSource, read_samples
+from msalign.io.samples import SheetSource, only_samples, read_samples, samples_left_out
 from msalign.io.sources import Runs, RunSource, named_sources
 from msalign.ions.prepared_run import LEAST_RUN_SCANS, PreparedRun, prepare_run
 from msalign.ions.tolerance import Tolerance
@@ -151,13 +153,22 @@ class Cohort:
 
 
 def open_cohort(
-    runs: Runs, samples: SheetSource | None, *, least: int, **reading: Any
+    runs: Runs,
+    samples: SheetSource | None,
+    *,
+    least: int,
+    leave_out: str | Iterable[str] = (),
+    **reading: Any,
 ) -> tuple[Cohort, SampleSheet | None]:
     """Name the runs, of which there must be `least`. `reading` has the other fields of `Cohort`."""
     if isinstance(runs, SampleSheet):
         runs, samples = (), runs
     sheet = None if samples is None else read_samples(samples)
     sources = named_sources(runs, sheet)
+    left_out = samples_left_out(leave_out, list(sources), sheet)
+    sources = {name: source for name, source in sources.items() if name not in left_out}
+    if sheet is not None:
+        sheet, _ = only_samples(sheet, np.isin(sheet.names, list(sources)))
     if len(sources) < least:
         for path in sources.values():
             if isinstance(path, Path) and not path.exists():

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -42,6 +42,7 @@ from msalign.options.lcms import FEATURES
 from msalign.rt.aligner import FitLimits
 from msalign.rt.alignment import Polarity, align_cohort
 from msalign.rt.results import Alignment
+from msalign.rt.reuse import READING_OPTIONS, files_of_alignment, visit_aligned
 
 _DEFAULT = FEATURES.defaults
 
@@ -52,7 +53,7 @@ _SAME_WINDOW = 0.25  # Peaks of one fixed window lie within this share of its le
 
 @declared(FEATURES)
 def find_features(
-    runs: Runs = (),
+    runs: Runs | Alignment = (),
     *,
     samples: SheetSource | None = None,
     reference: str | None = None,
@@ -79,6 +80,7 @@ def find_features(
     peak_width_s: float | None = None,
     polarity: Polarity | None = None,
     time_unit: TimeUnit | None = None,
+    leave_out: str | Iterable[str] = (),
     encoding: str | None = None,
     threads: int | None = None,
     progress: Progress | None = None,
@@ -110,10 +112,16 @@ def find_features(
     >>> list(find_features(runs, min_fraction=1).to_frame().columns)
     ['feature', 'mz', 'rt', 'a', 'b']
     """
+    done = None
+    if isinstance(runs, Alignment):
+        done, runs = runs, files_of_alignment(runs)
+        as_read: Any = done.origin.options
+        tolerance_ppm, peak_width_s, polarity, time_unit = map(as_read.get, READING_OPTIONS)
     cohort, sheet = open_cohort(
         runs,
         samples,
         least=1,
+        leave_out=leave_out,
         tolerance_ppm=tolerance_ppm,
         peak_width_s=peak_width_s,
         polarity=polarity,
@@ -132,16 +140,19 @@ def find_features(
     # 1. Align, and take each run's peaks while it is in memory.
     visitor = peak_collector(cohort, window_s)
     limits = FitLimits(np.array(exclude_mz, np.float64), max_shift_s) if align else None
-    alignment = align_cohort(
-        cohort,
-        sheet,
-        reference=reference,
-        qc=qc,
-        landmarks=landmarks,
-        limits=limits,
-        visit=visitor,
-        blanks=batch.blanks,
-    )
+    if done is not None:
+        alignment = visit_aligned(cohort, done, visitor)
+    else:
+        alignment = align_cohort(
+            cohort,
+            sheet,
+            reference=reference,
+            qc=qc,
+            landmarks=landmarks,
+            limits=limits,
+            visit=visitor,
+            blanks=batch.blanks,
+        )
     peaks = AlignedPeaks.of(alignment, visitor)
     batch.check_enough(peaks.names)
 

@@ -98,8 +98,12 @@ def match(
     mapping: SampleMap | None,
     samples_in: str,
     keep_flagged: bool = False,
+    leave_out: Callable[[list[str]], list[str]] = lambda _: [],
 ) -> Matched:
-    """Read both tables, and keep the samples that they share. The options are `integrate`'s."""
+    """Read both tables, and keep the samples that they share. The options are `integrate`'s.
+
+    `leave_out` picks, from the shared samples' names, those that are to take no part.
+    """
     translations = _translations(mapping)
     mapped = {name for translation in translations for name in translation.values()}
     tables = [
@@ -124,7 +128,12 @@ def match(
 
     samples = _sample_statuses(best, is_empty)
     names = samples.loc[samples["status"] == "matched", "sample"].tolist()
+    left_out = leave_out(names)
+    if len(names) - len(left_out) < _LEAST_SAMPLES:
+        raise InputError(f"Leaving those samples out leaves fewer than {_LEAST_SAMPLES}.")
+    samples.loc[samples["sample"].isin(left_out), "status"] = "left out"
     frames = [frame.loc[:, ~is_empty].set_axis(names, axis=1) for frame in frames]
+    frames = [frame.drop(columns=left_out) for frame in frames]
     notes = (*tables[0].notes, *tables[1].notes, *best.notes, *_orientation_notes(best, pairings))
     return Matched(tuple(frames), tuple(symbols), tuple(infos), samples, notes)
 

@@ -30,7 +30,7 @@ from msalign.integration.mca import Mca, correlations
 from msalign.integration.results import KINDS, Integration, count_significant
 from msalign.io.files import PathLike, file_of
 from msalign.io.gene_sets import GeneSets, read_sets_and_parents
-from msalign.io.samples import SheetSource, read_samples
+from msalign.io.samples import SheetSource, read_samples, samples_left_out
 from msalign.options.integration import INTEGRATE
 
 _DEFAULT = INTEGRATE.defaults
@@ -59,6 +59,7 @@ def integrate(
     ontology: PathLike | None = None,
     top: float = _DEFAULT.top,
     seed: int = _DEFAULT.seed,
+    leave_out: str | Iterable[str] = (),
     encoding: str | None = None,
     threads: int | None = None,
     progress: Progress | None = None,
@@ -92,7 +93,9 @@ def integrate(
     sets, parents = run_task(read_sets, "Reading gene sets", progress)
 
     # 1. Match and standardise.
-    read = partial(match, genes, proteins, mapping, samples_in, keep_flagged)
+    sheet = None if samples is None else read_samples(samples)
+    unwanted = partial(samples_left_out, leave_out, sheet=sheet)
+    read = partial(match, genes, proteins, mapping, samples_in, keep_flagged, unwanted)
     matched = run_task(read, "Reading", progress)
     if not any("flag" in info for info in matched.infos):
         current_call().note_unused("keep_flagged", "here, since the tables have no marked rows")

@@ -27,18 +27,14 @@ from msalign.io.ms.formats import iter_scans
 from msalign.io.ms.markup import looks_like_xml
 from msalign.io.ms.mzml.parser import IMZML_NOT_READ
 from msalign.io.ms.scan import NOT_MS, ReadPass
-from msalign.io.runs import run_name
-from msalign.io.sources import is_raw_file, is_run_file, named_sources, natural_key
+from msalign.io.samples import only_samples, samples_left_out
+from msalign.io.sources import is_companion, is_raw_file, is_run_file, named_sources, natural_key
 from msalign.io.spectra import fids_in, spectrum_of, starts_tidily
 
 Spectra = PathLike | Iterable[PathLike | Spectrum] | Mapping[str, PathLike | Spectrum]
 Source = Path | Spectrum | FileError
 """A spot of a plate's file that cannot be used is its error."""
 
-# Files that lie among the spectra of a folder, and are none.
-_NOT_SPECTRA = re.compile(
-    r"(?i)(design|samples?|sample.?sheet|sheet|inventory|landmarks|readme|license)$"
-)
 _ONE_SPECTRUM = re.compile(rb'(<spectrumList[^>]* count|scanCount)="[01]"')
 _ELECTROSPRAY = re.compile(rb'"MS:1000(073|398|485)"|<msIonisation[^>]*"(ESI|NSI|electrospray)')
 _MALDI = re.compile(rb'"MS:1000075"|MALDI')
@@ -52,6 +48,12 @@ class Spots:
     sources: dict[str, Source]
     plates: dict[str, str]
     sheet: SampleSheet | None
+
+    def without(self, leave_out: str | Iterable[str]) -> "Spots":
+        left_out = set(samples_left_out(leave_out, list(self.sources), self.sheet))
+        sources = {name: one for name, one in self.sources.items() if name not in left_out}
+        sheet = self.sheet and only_samples(self.sheet, np.isin(self.sheet.names, list(sources)))[0]
+        return Spots(sources, self.plates, sheet)
 
 
 def gather_spots(spectra: Spectra, sheet: SampleSheet | None, plate_column: str | None) -> Spots:
@@ -120,7 +122,7 @@ def _folder_sources(folder: Path) -> list[Path] | list[tuple[str, Path]]:
 
 def _files_in(folder: Path) -> list[Path]:
     run_files = (path for path in folder.iterdir() if is_run_file(path) and path.is_file())
-    files = [path for path in run_files if not _NOT_SPECTRA.match(run_name(path))]
+    files = [path for path in run_files if not is_companion(path)]
     return sorted([path for path in files if not is_raw_file(path)] or files, key=natural_key)
 
 

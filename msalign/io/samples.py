@@ -296,6 +296,32 @@ def _notes(
         yield f"{fraction!r} lists several fractions. Each is a run of its own: none are summed."
 
 
+def only_samples(sheet: SampleSheet, is_kept: Bools) -> tuple[SampleSheet, list[str]]:
+    """And the names of the others."""
+    rows = np.flatnonzero(is_kept)
+    files = sheet.files and tuple(sheet.files[row] for row in rows)
+    labels = sheet.labels and tuple(sheet.labels[row] for row in rows)
+    kept = replace(sheet, factors=sheet.factors.iloc[rows], files=files, labels=labels)
+    return kept, list(sheet.factors.index[~is_kept])
+
+
+def without_samples(sheet: SampleSheet, leave_out: str | Iterable[str]) -> SampleSheet:
+    left_out = samples_left_out(leave_out, sheet.names, sheet)
+    return only_samples(sheet, ~np.isin(sheet.names, left_out))[0] if left_out else sheet
+
+
+def samples_left_out(
+    leave_out: str | Iterable[str], names: list[str], sheet: SampleSheet | None
+) -> list[str]:
+    """Those that the option of that name means. The report will name them."""
+    left_out = select_samples(leave_out, names, sheet, "leave_out")
+    if left_out and len(left_out) == len(names):
+        raise InputError("Every sample is among those to leave out.")
+    if left_out:
+        reading_log().note(f"Left out by choice: {listing(left_out)}.")
+    return left_out
+
+
 def select_samples(
     wanted: str | Iterable[str], names: list[str], sheet: SampleSheet | None, what: str
 ) -> list[str]:
@@ -307,7 +333,7 @@ def select_samples(
         if not matches:
             raise InputError(
                 f"No run matches the {what} entry {entry!r}. The runs are {listing(names)}. "
-                f"Give a name, a pattern such as '{what}*', or a value from the sample sheet."
+                f"Give a name, a pattern with a *, or a value from the sample sheet."
             )
         chosen.update(matches)
     return [name for name in names if name in chosen]

@@ -25,6 +25,10 @@ from msalign.io.ms.formats import (
 from msalign.io.ms.scan import ReadPass
 from msalign.io.runs import run_name
 
+_COMPANION = re.compile(
+    r"(?i)(design|samples?|sample.?sheet|sheet|inventory|landmarks|readme|license)$"
+)
+
 RunSource = Path | Run
 Runs = PathLike | Iterable[PathLike | Run] | Mapping[str, PathLike | Run]
 
@@ -103,6 +107,11 @@ def is_run_file(path: Path) -> bool:
     if path.name.startswith(".") or not _plain_name(path).endswith(RUN_SUFFIXES):
         return False
     return converted_copy(path) is None
+
+
+def is_companion(path: Path) -> bool:
+    """Whether it is named as one of the sheets and notes that lie among runs or spectra."""
+    return bool(_COMPANION.match(run_name(path)))
 
 
 def is_raw_file(path: Path) -> bool:

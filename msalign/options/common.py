@@ -1,7 +1,7 @@
 """Options that several analyses share."""
 
 from msalign.options.declaration import Mode, Option
-from msalign.options.kinds import Count, Name, OneOf, Positive
+from msalign.options.kinds import Count, ListOf, Name, OneOf, Positive
 
 WITH_SHEET = Mode(lambda options: options.samples is not None, "without a sample sheet")
 
@@ -28,6 +28,13 @@ ENCODING = Option(
     unset="guessed",
     label="Code page of old text files",
     help="The code page of the text files that are not in Unicode, such as cp1250 or cp932.",
+)
+LEAVE_OUT = Option(
+    "leave_out",
+    ListOf(Name()),
+    default=(),
+    label="Samples to leave out",
+    help="A name, pattern or sheet value of samples that are to take no part.",
 )
 SEED = Option(
     "seed",

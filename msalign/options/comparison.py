@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from msalign.options.common import ENCODING
+from msalign.options.common import ENCODING, LEAVE_OUT
 from msalign.options.declaration import Command, Mode, Option
 from msalign.options.kinds import File, ListOf, Name, OneOf, Switch
 from msalign.options.variance import KEEP_FLAGGED, VARIANCE
@@ -145,6 +145,7 @@ COMPARE = Command(
         ),
         VARIANCE["columns"],
         KEEP_FLAGGED,
+        LEAVE_OUT,
         ENCODING,
     ],
     on_cluster=True,

@@ -162,6 +162,22 @@ class Options:
         return sentences
 
 
+_XLSX = Option(
+    "xlsx",
+    Switch(),
+    default=False,
+    label="Also all tables as one Excel workbook",
+    help="Write tables.xlsx too, with a sheet for each table.",
+)
+_REPORT = Option(
+    "report",
+    Switch(),
+    default=True,
+    label="Write the report",
+    help="Write report.html. Its pictures take most of a small job's time.",
+)
+
+
 class Command(Options):
     """An analysis: its name as a command, its function in `msalign`, and its options.
 
@@ -170,7 +186,7 @@ class Command(Options):
     about
         The opening of the command's help.
     saving
-        The options of its result's `save`.
+        The options of its result's `save`, besides those that all have.
     on_cluster, cached
         Whether the command has `--scheduler`, and `--cache`.
     """
@@ -188,5 +204,5 @@ class Command(Options):
     ) -> None:
         super().__init__(options)
         self.name, self.function, self.about = name, function, about
-        self.saving = Options(saving)
+        self.saving = Options([*saving, _XLSX, _REPORT])
         self.on_cluster, self.cached = on_cluster, cached

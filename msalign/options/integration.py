@@ -1,6 +1,6 @@
 """The options of integrate."""
 
-from msalign.options.common import ENCODING, SEED, WITH_SHEET
+from msalign.options.common import ENCODING, LEAVE_OUT, SEED, WITH_SHEET
 from msalign.options.declaration import Command, Mode, Option
 from msalign.options.kinds import Count, File, ListOf, Name, OneOf, Share, Switch
 from msalign.options.variance import KEEP_FLAGGED
@@ -164,6 +164,7 @@ INTEGRATE = Command(
             help="The share of each pattern, strongest first, that is tested for gene sets.",
         ),
         SEED,
+        LEAVE_OUT,
         ENCODING,
     ],
 )

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from msalign.options.common import ENCODING, NORMALIZE, TOLERANCE_PPM
+from msalign.options.common import ENCODING, LEAVE_OUT, NORMALIZE, TOLERANCE_PPM
 from msalign.options.declaration import Command, Mode, Option
 from msalign.options.kinds import File, Files, ListOf, Mz, Name, OneOf, Positive, Share, Switch
 
@@ -89,6 +89,7 @@ _READING = [
         details="A warp still applies to all scans.",
     ),
     replace(TIME_UNIT, help="The unit of time in a matrix file whose header gives none."),
+    LEAVE_OUT,
     ENCODING,
 ]
 
@@ -136,7 +137,7 @@ FEATURES = Command(
     "find_features",
     about="Make tables of features, compounds, peptides and proteins from LC-MS runs.",
     options=[
-        _RUNS,
+        replace(_RUNS, details=f"{_RUNS.details} Or an `Alignment`, whose warps are then used."),
         _SAMPLES,
         # The scripts that the guide of release 0.2.0 wrote name a reference beside match.
         replace(_REFERENCE, needs=(_NEW_TABLE,), only_noted=True),

@@ -1,6 +1,6 @@
 """The options of spectra."""
 
-from msalign.options.common import ENCODING, NORMALIZE, WITH_SHEET
+from msalign.options.common import ENCODING, LEAVE_OUT, NORMALIZE, WITH_SHEET
 from msalign.options.declaration import Command, Mode, Option
 from msalign.options.kinds import (
     File,
@@ -204,6 +204,7 @@ SPECTRA = Command(
             help="All the signal in a peak's range suits varying shapes. The fitted shape is "
             "less noisy for weak peaks.",
         ),
+        LEAVE_OUT,
         ENCODING,
     ],
     on_cluster=True,

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from msalign.options.common import ENCODING, NORMALIZE
+from msalign.options.common import ENCODING, LEAVE_OUT, NORMALIZE
 from msalign.options.declaration import Command, Option, Options
 from msalign.options.kinds import Count, File, ListOf, Name, Nested, OneOf, Positive, Share, Switch
 
@@ -155,6 +155,7 @@ VARIANCE = Command(
             label="Plan",
             help="Options of `plan_study`, to add a study plan to the result.",
         ),
+        LEAVE_OUT,
         ENCODING,
     ],
     on_cluster=True,

@@ -11,6 +11,7 @@ from msalign._checks import check_choice
 from msalign._help import shared_parameters
 from msalign.errors import InputError
 from msalign.features.results import Features
+from msalign.plots.marks import mark_points
 from msalign.plots.style import (
     BLUE,
     GREY,
@@ -185,6 +186,7 @@ def protein_profile(result: Features, protein: str, *, ax: Axes | None = None) -
     places = np.arange(len(result.proteins.samples))
     thin = ax.plot(places, np.log2(result.peptides.values[is_own]).T, ".-", color=PALE, linewidth=1)
     bold = ax.plot(places, np.log2(result.proteins.values[rows[0]]), "o-", color=INK)
+    mark_points(ax, "sample", result.table.samples, places, bold[0].get_ydata())
     ax.set_xlim(-0.5, len(places) - 0.5)
     if len(places) <= _MOST_NAMED_RUNS:
         labels = [safe_label(run, 20) for run in result.proteins.samples]

@@ -14,7 +14,8 @@ from msalign._help import shared_parameters
 from msalign.comparison.results import Comparison
 from msalign.errors import InputError
 from msalign.fdr.qvalues import CALL_FDR
-from msalign.plots.feature_labels import feature_labels
+from msalign.plots.feature_labels import feature_labels, mark_rows
+from msalign.plots.marks import mark_points
 from msalign.plots.samples import LETTERS_ACROSS, draw_group_bands, samples_by_group
 from msalign.plots.style import (
     BLUE,
@@ -286,10 +287,13 @@ def feature_by_group(result: Comparison, feature: str, *, ax: Axes | None = None
     groups = result.samples["group"].iloc[samples_by_group(result)].unique()
     labels = []
     for place, (group, colour) in enumerate(colours_for(groups).items()):
-        logs = result.logs.values[row, result.samples["group"] == group]
+        is_member = (result.samples["group"] == group).to_numpy()
+        logs = result.logs.values[row, is_member]
         seen = logs[np.isfinite(logs)]
         offsets = np.linspace(-0.2, 0.2, len(seen) + 2)[1:-1]
-        ax.plot(place + offsets, seen, "o", color=colour, markersize=5, alpha=0.8)
+        dots = ax.plot(place + offsets, seen, "o", color=colour, markersize=5, alpha=0.8)
+        names = result.samples["sample"][is_member][np.isfinite(logs)]
+        mark_points(ax, "sample", names, place + offsets, seen, dots=dots)
         if len(seen):
             ax.hlines(seen.mean(), place - 0.3, place + 0.3, color=INK)
         gaps = [f"{len(logs) - len(seen)} of {len(logs)} empty"] if len(seen) < len(logs) else []
@@ -326,6 +330,7 @@ def _row_named(info: pd.DataFrame, name: str) -> int:
 
 def _draw_points(ax: Axes, rows: pd.DataFrame) -> None:
     """At their x and y. Of very many, the clearest hits and an even sample of the rest."""
+    mark_rows(ax, rows.sort_values("p_value"), "x", "y")
     is_hit = rows["q_value"] <= CALL_FDR
     rest = rows.loc[~is_hit, ["x", "y", "se"]]
     rest = rest.iloc[evenly_spaced(len(rest), _MOST_POINTS)]

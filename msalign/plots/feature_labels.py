@@ -5,6 +5,9 @@ from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
+from matplotlib.axes import Axes
+
+from msalign.plots.marks import mark_points
 
 
 def feature_labels(rows: pd.DataFrame, symbols: pd.Series | None = None) -> list[str]:
@@ -21,6 +24,18 @@ def feature_labels(rows: pd.DataFrame, symbols: pd.Series | None = None) -> list
         label if counts[label] == 1 else f"{label} ({feature})"
         for label, feature in zip(labels, rows["feature"], strict=True)
     ]
+
+
+def mark_rows(ax: Axes, rows: pd.DataFrame, x: str, y: str) -> None:
+    """Let each row's point be pointed at. The most telling rows should come first."""
+    mark_points(
+        ax,
+        "row",
+        rows["feature"],
+        rows[x],
+        rows[y],
+        labels=lambda at: feature_labels(rows.iloc[at]),
+    )
 
 
 def _label(row: Mapping[Any, Any]) -> str:

@@ -12,6 +12,7 @@ from msalign.errors import InputError
 from msalign.features.clustering import Clusters
 from msalign.features.detection import SpectrumPeaks
 from msalign.features.results import Features
+from msalign.plots.feature_labels import mark_rows
 from msalign.plots.style import (
     BLUE,
     FAINT,
@@ -113,6 +114,7 @@ def feature_map(result: Features, *, ax: Axes | None = None) -> Axes:
     # The largest come last, so that they are drawn on top.
     shown = features.nlargest(_MOST_MAPPED_FEATURES, "log_area")[::-1]
     dots = ax.scatter(shown["rt"], shown["mz"], c=shown["log_area"], s=6, cmap="viridis_r", lw=0)
+    mark_rows(ax, shown[::-1], "rt", "mz")
     add_colour_bar(ax, dots, "log10 area")
     return ax
 

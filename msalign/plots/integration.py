@@ -12,6 +12,7 @@ from msalign._help import shared_parameters
 from msalign.errors import InputError
 from msalign.integration.results import KINDS, Integration
 from msalign.plots.feature_labels import feature_labels
+from msalign.plots.marks import mark_points
 from msalign.plots.style import (
     BLUE,
     FAINT,
@@ -119,6 +120,7 @@ def paired_scores(result: Integration, *, pair: int = 1, ax: Axes | None = None)
     for (name, scores), marker in zip(groups.items(), cycle("os^")):
         genes, proteins = scores[f"genes_{pair}"], scores[f"proteins_{pair}"]
         dots = ax.scatter(genes, proteins, s=22, c=colours[name], marker=marker)
+        mark_points(ax, "sample", scores["sample"], genes, proteins, dots=[dots])
         if name:
             entries[name] = dots
     add_legend(ax, entries)

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from msalign._arrays import Floats
+from msalign.plots.marks import mark_line
 from msalign.plots.style import add_legend, colours_for
 from msalign.plots.thinning import MOST_TRACE_POINTS, thin_trace
 
@@ -30,6 +31,7 @@ def overlay(
     lines = {}
     for name, (x, y) in traces.items():
         (lines[name],) = ax.plot(*thin_trace(x, y, most_points), color=colours[name], linewidth=1)
+        mark_line(ax, name, lines[name])
         if name == bold:
             lines[name].set(linewidth=1.8, zorder=3)
         elif bold:

@@ -9,6 +9,7 @@ from matplotlib.lines import Line2D
 
 from msalign._checks import check_choice
 from msalign._help import shared_parameters
+from msalign.plots.marks import mark_points
 from msalign.plots.style import (
     BLUE,
     GREY,
@@ -81,6 +82,8 @@ def verdicts(result: Assessment, *, ax: Axes | None = None) -> Axes:
         elif len(runs) <= _MOST_NAMED_RUNS and error.upper_s < MARGIN_WIDTHS * error.peak_width_s:
             ax.text(error.upper_s, row, f"   {error.flaw}", color=colour, va="center", fontsize=9)
 
+    errors_s = [run.error.residual_s for run in runs]
+    mark_points(ax, "sample", [run.run for run in runs], errors_s, range(len(runs)))
     width_s = result.runs[result.reference].error.peak_width_s
     band = ax.axvspan(0, MARGIN_WIDTHS * width_s, color=VERDICT_COLOURS["good"], alpha=0.1, lw=0)
     line = ax.axvline(width_s, color=GREY, linestyle=":")

@@ -12,6 +12,7 @@ from msalign._arrays import Ints
 from msalign._checks import check_choice
 from msalign._help import shared_parameters
 from msalign.comparison.results import Comparison
+from msalign.plots.marks import mark_points
 from msalign.plots.style import (
     FAINT,
     INK,
@@ -73,6 +74,9 @@ def sample_components(
         (entries[label],) = ax.plot(
             own["pc1"], own["pc2"], "o", color=shade, markersize=6, alpha=0.8
         )
+    mark_points(
+        ax, "sample", *(samples[k] for k in ("sample", "pc1", "pc2")), dots=list(entries.values())
+    )
     named = (
         samples if len(samples) <= _MOST_NAMED else samples[samples["flag"] != ""].head(_MOST_NAMED)
     )

@@ -10,6 +10,7 @@ from msalign._arrays import Floats
 from msalign._checks import check_choice
 from msalign._help import shared_parameters
 from msalign.errors import InputError
+from msalign.plots.feature_labels import mark_rows
 from msalign.plots.pair_grid import pair_grid
 from msalign.plots.style import (
     BLUE,
@@ -18,6 +19,7 @@ from msalign.plots.style import (
     ORANGE,
     PALE,
     add_legend,
+    colours_for,
     explain_empty,
     safe_label,
     styled_axes,
@@ -92,6 +94,8 @@ def volcano(result: Proteins, *, q_value: float = 0.05, ax: Axes | None = None) 
     ):
         (dots,) = ax.plot(ratios[rows], heights[rows], ".", color=colour, markersize=4)
         marks[f"{name}: {rows.sum():,}"] = dots
+    points = proteins.assign(feature=proteins["protein"], y=heights).sort_values("p_value")
+    mark_rows(ax, points, "log2_ratio", "y")
     add_legend(ax, marks)
     return ax
 
@@ -151,6 +155,7 @@ def protein_peptides(result: Proteins, protein: str, *, ax: Axes | None = None) 
 
     Each peptide has a row, with a dot for each measurement. The orange line and band are the
     protein's ratio and its 95 % interval. A peptide far from the others may be wrongly identified.
+    If no peptide has both channels, the intensities of the one that was seen are drawn instead.
 
     Parameters
     ----------
@@ -182,7 +187,7 @@ def protein_peptides(result: Proteins, protein: str, *, ax: Axes | None = None) 
     peptides = _peptide_ratios(result)
     peptides = peptides[peptides["protein"] == protein]
     if peptides.empty:
-        return explain_empty(ax, "No peptide has both channels")
+        return _draw_channels(result, protein, ax)
     sequences = peptides.groupby("peptide")["ratio"].median().sort_values().index
     rows = sequences.get_indexer(peptides["peptide"])
     ax.axvline(0, color=GREY, linewidth=1)
@@ -190,8 +195,7 @@ def protein_peptides(result: Proteins, protein: str, *, ax: Axes | None = None) 
     if np.isfinite(estimate[["lower", "upper"]].astype(float)).all():
         ax.axvspan(estimate["lower"], estimate["upper"], color=ORANGE, alpha=0.15, linewidth=0)
         ax.axvline(estimate["log2_ratio"], color=ORANGE)
-    named_rows = range(0, len(sequences), stride(len(sequences), _MOST_NAMED_PEPTIDES))
-    ax.set_yticks(named_rows, [safe_label(sequences[row], 18) for row in named_rows], fontsize=7.5)
+    _name_peptides(ax, sequences)
     return ax
 
 
@@ -384,6 +388,39 @@ def channel_names(result: Proteins, replicate: str) -> tuple[str, str]:
         return result.ratio.top, result.ratio.bottom
     top, bottom = replicates.loc[replicate, "channels"].split("/")
     return CHANNEL_WORDS[top], CHANNEL_WORDS[bottom]
+
+
+def _draw_channels(result: Proteins, protein: str, ax: Axes) -> Axes:
+    """Each peptide's intensities, coloured by the channel or the condition that they are in."""
+    rows = result.peptides[result.peptides["protein"] == protein]
+    seen = rows.melt(["replicate", "peptide"], ["heavy", "light"], "side", "intensity")
+    seen = seen[seen["intensity"] > 0]
+    if seen.empty:
+        return explain_empty(ax, "No peptide has an intensity")
+    sides = {name: channel_names(result, name) for name in seen["replicate"].unique()}
+    if "conditions" in result.replicates:
+        conditions = result.replicates.set_index("replicate")["conditions"]
+        sides = {name: conditions[name].partition("/")[::2] for name in sides}
+    seen["channel"] = [
+        sides[name][side == "light"]
+        for name, side in zip(seen["replicate"], seen["side"], strict=True)
+    ]
+    sequences = seen.groupby("peptide")["intensity"].median().sort_values().index
+    entries = {}
+    for channel, colour in colours_for(seen["channel"].unique()).items():
+        own = seen[seen["channel"] == channel]
+        places = sequences.get_indexer(own["peptide"])
+        (entries[channel],) = ax.plot(np.log10(own["intensity"]), places, "o", color=colour, ms=4)
+    ax.set_xlabel("log10 intensity (no peptide has a pair)")
+    _name_peptides(ax, sequences)
+    add_legend(ax, entries, outside=False)
+    return ax
+
+
+def _name_peptides(ax: Axes, sequences: pd.Index) -> None:
+    named_rows = range(0, len(sequences), stride(len(sequences), _MOST_NAMED_PEPTIDES))
+    ax.set_yticks(named_rows, [safe_label(sequences[row], 18) for row in named_rows], fontsize=7.5)
+    ax.set_ylim(-0.7, len(sequences) - 0.3)
 
 
 def _own_replicates(result: Proteins) -> list[str]:

@@ -1,19 +1,21 @@
 """The parts that a report is made of. All their text is plain; the template escapes it."""
 
 import base64
-import io
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from numbers import Integral, Real
 
+import numpy as np
 import pandas as pd
 
 from msalign.execution.threads import checkpoint
 
 _WHOLE_FROM, _WHOLE_BELOW = 100, 1e7  # Numbers of this size are written out, without decimals.
 
-_QUICK_PNG = {"compress_level": 3}
+_MOST_LIVE_ROWS = 25_000  # So many of a table go into a page, for sorting and searching.
+_LONGEST_LIVE_TEXT = 120
 
 Drawing = Callable[..., object]
 """A plot with all its arguments but the keyword `ax`."""
@@ -56,6 +58,30 @@ class ReportTable:
             columns.append([(kind, cell(value, column)) for value in shown[column]])
         return [list(row) for row in zip(*columns, strict=True)]
 
+    def live_columns(self) -> list[dict[str, object]]:
+        """For a page's script: each column's kind, and its values with few digits."""
+        shown = self.frame.head(_MOST_LIVE_ROWS)
+        columns: list[dict[str, object]] = []
+        for name in self.columns():
+            kind, values = self.kind(name), shown[name]
+            if kind == "number":
+                is_mz = str(name).endswith("mz")
+                numbers = values.to_numpy(float, na_value=np.nan).tolist()
+                columns.append(
+                    {
+                        "kind": "mz" if is_mz else kind,
+                        "values": [_rounded(x, is_mz) for x in numbers],
+                    }
+                )
+            else:
+                is_short = len(shown) <= self.most
+                texts = [
+                    cell(x, name)[: None if is_short else _LONGEST_LIVE_TEXT]
+                    for x in values.tolist()
+                ]
+                columns.append({"kind": kind, "values": texts})
+        return columns
+
 
 @dataclass(frozen=True)
 class Picture:
@@ -67,15 +93,15 @@ class Picture:
     widths: Sequence[float] | None = None
     stacked: bool = False
 
-    def png(self) -> str:
-        """The image in base64. Only now is it drawn, so a summary does not wait for matplotlib."""
-        from matplotlib.backends.backend_agg import FigureCanvasAgg
+    def drawn(self) -> "DrawnPicture":
+        """Only now is it drawn, so a summary does not wait for matplotlib."""
         from matplotlib.figure import Figure
 
-        from msalign.plots.fonts import add_fallbacks
+        from msalign.plots.marks import named_places
+        from msalign.plots.vector import vector_bytes
 
         checkpoint()
-        figure = Figure(figsize=(10, self.height), dpi=120, layout="constrained")
+        figure = Figure(figsize=(10, self.height), layout="constrained")
         count = len(self.drawings)
         if self.stacked:
             grid = figure.subplots(count, 1, sharex=True, squeeze=False)
@@ -85,11 +111,16 @@ class Picture:
             draw(ax=ax)
             if self.stacked:
                 ax.label_outer()
-        add_fallbacks(figure)
-        image = io.BytesIO()
-        # Figure.savefig would draw everything twice, once only to lay it out.
-        FigureCanvasAgg(figure).print_png(image, metadata={"Software": None}, pil_kwargs=_QUICK_PNG)
-        return base64.b64encode(image.getvalue()).decode()
+        svg = base64.b64encode(vector_bytes(figure)).decode()
+        return DrawnPicture(svg, named_places(figure))
+
+
+@dataclass(frozen=True)
+class DrawnPicture:
+    """SVG in base64; and its named points, as shares of its width and height with a label."""
+
+    svg: str
+    points: list[tuple[float, float, str]]
 
 
 ReportBlock = Text | ReportTable | Picture
@@ -111,6 +142,8 @@ def panels(plots: Iterable[Callable[..., object]], *arguments: object) -> list[D
 
 def cell(value: object, column: object = "") -> str:
     """A value as people read it: three significant digits, but m/z in full."""
+    if isinstance(value, str):
+        return value
     if isinstance(value, list | tuple):
         return ", ".join(cell(item, column) for item in value)
     if isinstance(value, Mapping):
@@ -129,6 +162,15 @@ def cell(value: object, column: object = "") -> str:
             return f"{number:,.0f}"
         return f"{number:.3g}"
     return str(value)
+
+
+def _rounded(number: float, is_mz: bool) -> float | str | None:
+    """JSON has no word for infinity or NaN."""
+    if not math.isfinite(number):
+        return None if math.isnan(number) else str(number)
+    if is_mz or abs(number) >= _WHOLE_FROM:
+        return round(number, 4) if is_mz else round(number)
+    return float(f"{number:.3g}")
 
 
 def counted(count: int, noun: str) -> str:

@@ -19,6 +19,7 @@ from msalign.report.blocks import (
     fdr_phrase,
     panels,
 )
+from msalign.report.findings import differences_table
 
 _MOST_CONTRASTS, _MOST_NAMED = 6, 2
 _MOST_HITS, _MOST_SETS = 20, 10
@@ -84,6 +85,7 @@ def details(result: Comparison) -> Iterator[Section]:
         yield Section(contrast, list(_contrast(result, contrast)))
     if len(names) > _MOST_CONTRASTS:
         yield Section("Further contrasts", [Text("differences.csv has them all.")])
+    yield Section("All features", [differences_table(result.differences)])
     caption = (
         "Samples that lie together on the left are alike. If they cluster by a day or a plate, "
         "that belongs in the model. On the right, groups that differ are red blocks."

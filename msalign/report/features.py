@@ -11,6 +11,7 @@ from msalign._checks import listing
 from msalign.features.results import Features
 from msalign.report import alignment, compounds
 from msalign.report.blocks import Picture, ReportBlock, ReportTable, Section, Text, counted, panels
+from msalign.report.findings import amounts_table
 from msalign.report.run_warnings import run_warnings
 
 # A column of the runs' table is left out if every run has this value in it.
@@ -59,6 +60,9 @@ def details(result: Features) -> Iterator[Section]:
         )
         pictures.append(Picture(caption, [partial(plots.run_completeness, result)]))
     yield Section("Features", pictures)
+    for name in ("proteins", "compounds"):
+        if (table := getattr(result, name)) is not None and len(table):
+            yield Section(f"All {name}", [amounts_table(table)])
     if "quality" in result.details:
         caption = (
             "Quality runs from 0 to 1. It grows with the signal-to-noise ratio, and with the "

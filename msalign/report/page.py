@@ -12,6 +12,8 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from msalign import __version__
 from msalign.data.result import Analysis, Result
 from msalign.report.blocks import ReportBlock, ReportTable, Section, Text, cell
+from msalign.report.glossary import terms_in
+from msalign.report.methods import methods_of
 
 
 def summary(result: Analysis) -> Section:
@@ -26,14 +28,14 @@ def summary(result: Analysis) -> Section:
 def report_html(result: Analysis) -> str:
     """The whole page."""
     first = summary(result)
-    sections = [*_module(result).details(result), _settings(result)]
+    sections = [*_module(result).details(result), _methods(result), _settings(result)]
     page = _templates().get_template("page.html")
-    return page.render(first=first, sections=sections, version=__version__)
+    return page.render(first=first, sections=sections, version=__version__, explained=set())
 
 
 def blocks_html(blocks: Sequence[ReportBlock]) -> str:
     """A styled fragment for a notebook."""
-    return _templates().get_template("fragment.html").render(blocks=blocks)
+    return _templates().get_template("fragment.html").render(blocks=blocks, explained=set())
 
 
 def summary_html(result: Analysis) -> str:
@@ -46,6 +48,22 @@ def result_html(result: Result) -> str:
 
 def _module(result: Analysis) -> ModuleType:
     return import_module(f"msalign.report.{result._REPORT}")
+
+
+def _methods(result: Analysis) -> Section:
+    paragraph, references = methods_of(result)
+    return Section("Methods", [Text(paragraph), *(Text(work, "aside") for work in references)])
+
+
+def _new_terms(block: ReportBlock, explained: set[str]) -> dict[str, str]:
+    """Those in a block that the page has not explained yet. They are added to `explained`."""
+    if isinstance(block, ReportTable):
+        texts = list(block.columns().values())
+    else:
+        texts = [block.text if isinstance(block, Text) else block.caption]
+    terms = {name: meaning for name, meaning in terms_in(texts).items() if name not in explained}
+    explained.update(terms)
+    return terms
 
 
 def _settings(result: Analysis) -> Section:
@@ -74,4 +92,6 @@ def _templates() -> Environment:
         lstrip_blocks=True,
     )
     templates.tests["kind"] = lambda block, name: type(block).__name__ == name
+    templates.globals["new_terms"] = _new_terms
+    templates.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     return templates

@@ -18,6 +18,7 @@ from msalign.report.blocks import (
     fdr_phrase,
     panels,
 )
+from msalign.report.findings import differences_table, proteins_table
 from msalign.report.silac_checks import (
     check_findings,
     labelling_section,
@@ -112,6 +113,7 @@ def details(result: Proteins) -> Iterator[Section]:
         yield Section(
             "Proteins" if result.contrasts is None else f"Proteins: {one.ratio.long}", blocks
         )
+    yield Section("All proteins", [_every_protein(result)])
     if result.sites is not None:
         yield sites_section(result.sites, result.ratio)
     yield _peptides(result)
@@ -125,6 +127,12 @@ def details(result: Proteins) -> Iterator[Section]:
     if result.coefficients is not None and len(result.coefficients):
         yield _covariates(result)
     yield _three_clearest(result)
+
+
+def _every_protein(result: Proteins) -> ReportTable:
+    if result.differences is None:
+        return proteins_table(result)
+    return differences_table(result.differences.assign(feature=result.differences["protein"]))
 
 
 def _each_contrast(result: Proteins) -> list[Proteins]:

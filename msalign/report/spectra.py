@@ -19,6 +19,7 @@ from msalign.report.blocks import (
     counted,
     fdr_phrase,
 )
+from msalign.report.findings import amounts_table, differences_table
 from msalign.spectra.isotopes import Isotopes
 from msalign.spectra.results import AlignedSpectra
 from msalign.spectra.verdicts import UNTIED
@@ -40,15 +41,6 @@ _CALIBRANT_HEADINGS = {
     "error_ppm": "After",
     "held_out_ppm": "When held out",
     "used": "Used",
-}
-_DIFFERENCE_HEADINGS = {
-    "feature": "Peak",
-    "mz": "m/z",
-    "contrast": "Contrast",
-    "log2_fold_change": "log2 fold change",
-    "lower": "From",
-    "upper": "To",
-    "q_value": "q",
 }
 _SERIES_HEADINGS = {
     "mz": "Monoisotopic m/z",
@@ -108,6 +100,7 @@ def details(result: AlignedSpectra) -> Iterator[Section]:
         yield _peaks(result, clearest)
     if result.isotopes is not None and len(result.isotopes.series):
         yield _isotopes(result.isotopes)
+    yield Section("All peaks", [amounts_table(result.table, snr=result.peaks["snr"])])
     tables = [ReportTable(result.spectra)]
     if result.shifting is not None:
         tables.append(ReportTable(result.shifting.history))
@@ -141,8 +134,7 @@ def _groups(comparison: Comparison) -> Section:
         Picture(name, [partial(plots.contrast_volcano, comparison, contrast=name)])
         for name in comparison.contrasts["contrast"][:_MOST_VOLCANOES]
     ]
-    clearest = comparison.differences.nsmallest(_MOST_LISTED_SERIES, "p_value")
-    return Section("Between the groups", [*blocks, ReportTable(clearest, _DIFFERENCE_HEADINGS)])
+    return Section("Between the groups", [*blocks, differences_table(comparison.differences)])
 
 
 def _stages_table(stages: pd.DataFrame) -> ReportTable:

@@ -17,6 +17,7 @@ from msalign.report.blocks import (
     counted,
     fdr_phrase,
 )
+from msalign.report.findings import components_table
 from msalign.variance.components import VarianceComponents
 from msalign.variance.levels import UNEQUAL_LEVELS
 from msalign.variance.planning import Plan
@@ -64,6 +65,7 @@ def details(result: VarianceComponents) -> Iterator[Section]:
         yield _fixed_effects(result)
     if result.plan is not None:
         yield _study_plan(result.plan)
+    yield Section("All features", [components_table(result)])
     yield Section("Design", [Text(result.model), ReportTable(result.design)], folded=True)
 
 

@@ -233,7 +233,15 @@ class Alignment(Assessment):
         return run_tasks(write, list(stems), stage=stage, threads=threads, progress=progress)
 
     @shared_parameters
-    def save(self, path: PathLike, *, mzml: bool = False, progress: Progress | None = None) -> Path:
+    def save(
+        self,
+        path: PathLike,
+        *,
+        mzml: bool = False,
+        xlsx: bool = False,
+        report: bool = True,
+        progress: Progress | None = None,
+    ) -> Path:
         """Write the tables, warps and report to a folder.
 
         Parameters
@@ -243,6 +251,10 @@ class Alignment(Assessment):
             file, report.html and provenance.json.
         mzml
             Whether to write the aligned runs too, into mzML/. Only that reports `progress`.
+        xlsx
+            Whether to write all tables as tables.xlsx too.
+        report
+            Whether to write report.html.
 
         Returns
         -------
@@ -250,7 +262,9 @@ class Alignment(Assessment):
             The folder.
         """
         subfolders = {"mzML": partial(self.write_mzml, progress=progress)} if mzml else {}
-        folder: Path = resolve_name("msalign.workflows.saving:save")(self, path, subfolders)
+        folder: Path = resolve_name("msalign.workflows.saving:save")(
+            self, path, subfolders, xlsx=xlsx, report=report
+        )
         return folder
 
     def _write_files(self, folder: Path) -> None:

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from msalign._checks import check_choice, check_share
+from msalign.data import FeatureTable
 from msalign.data.result import Analysis
 from msalign.errors import InputError
 from msalign.fdr.local import LocalFdr
@@ -191,6 +192,22 @@ class Proteins(Analysis):
         table["status"] = table["status"].replace({ratio.status(one): one for one in BOUND_SIDES})
         fitted: dict[str, Any] = dict.fromkeys(_OF_FIRST_CONTRAST)
         return replace(self, proteins=table, ratio=ratio, **fitted)
+
+    def ratio_table(self) -> FeatureTable | None:
+        """Each replicate's log2 ratios, for `variance_components` or `integrate`.
+
+        Returns
+        -------
+        FeatureTable
+            A row a protein and a column a replicate, without bounds. None without replicates.
+        """
+        if self.by_replicate is None:
+            return None
+        measured = self.by_replicate[self.by_replicate["status"] == "ok"]
+        wide = measured.pivot(index="protein", columns="replicate", values="log2_ratio")
+        about = self.proteins.set_index("protein").filter(["gene"]).reindex(wide.index).fillna("")
+        info = about.rename_axis("feature").reset_index()
+        return FeatureTable(info, wide.to_numpy(float), tuple(wide.columns))
 
     def labels(self) -> pd.Series:
         """What to call each protein in a plot or a list.

@@ -5,12 +5,12 @@ import pandas as pd
 
 from msalign._checks import listing
 from msalign.comparison.results import Comparison
-from msalign.comparison.study import only_samples
 from msalign.comparison.workflow import compare_groups
 from msalign.data import FeatureTable, SampleSheet
 from msalign.errors import InputError
 from msalign.execution.threads import Progress
 from msalign.fdr.qvalues import q_values
+from msalign.io.samples import only_samples
 
 
 def compare_peaks(

@@ -71,6 +71,7 @@ def align_spectra(
     smoother: Literal["median", "mean"] = _DEFAULT.smoother,
     template: Literal["pca", "lognormal"] = _DEFAULT.template,
     amplitude: Literal["mixture", "fit"] = _DEFAULT.amplitude,
+    leave_out: str | Iterable[str] = (),
     encoding: str | None = None,
     threads: int | None = None,
     progress: Progress | None = None,
@@ -101,6 +102,7 @@ def align_spectra(
     """
     call = current_call()
     spots = gather_spots(spectra, None if samples is None else read_samples(samples), plate)
+    spots = spots.without(leave_out)
     names, sheet = list(spots.sources), spots.sheet
     check_sample_names(names, ["feature", "mz", "n_peaks", "r"])
     roles = _roles(spots, group, blanks, standards)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -20,7 +20,7 @@ from msalign.execution.threads import Progress
 from msalign.fdr.qvalues import q_values
 from msalign.io.feature_tables import read_feature_table
 from msalign.io.files import PathLike, file_of
-from msalign.io.samples import SheetSource, read_samples
+from msalign.io.samples import SheetSource, read_samples, without_samples
 from msalign.io.tools.headers import fold
 from msalign.options.variance import PLAN, VARIANCE
 from msalign.variance.design import Design, build_design
@@ -160,6 +160,7 @@ def variance_components(
     keep_flagged: bool = _DEFAULT.keep_flagged,
     adjust_se: bool = _DEFAULT.adjust_se,
     plan: Mapping[str, Any] | None = None,
+    leave_out: str | Iterable[str] = (),
     encoding: str | None = None,
     threads: int | None = None,
     progress: Progress | None = None,
@@ -186,7 +187,7 @@ def variance_components(
     >>> result.summary["variance"].round(1).tolist()
     [0.3, 0.1]
     """
-    sheet = read_samples(samples)
+    sheet = without_samples(read_samples(samples), leave_out)
     table, notes = load_table(features, sheet, columns, keep_flagged=keep_flagged)
     if "flag" not in table.info:
         current_call().note_unused("keep_flagged", "here, since the table has no marked rows")

@@ -1,9 +1,12 @@
 """A first look at LC-MS runs before any analysis, for the guides."""
 
+import shutil
+import weakref
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import ceil
 from pathlib import Path
+from tempfile import mkdtemp
 
 import pandas as pd
 
@@ -11,6 +14,7 @@ from msalign.data import Run
 from msalign.errors import InputError
 from msalign.execution.cohort import Cohort
 from msalign.execution.threads import Progress
+from msalign.features.traces import RunPoints
 from msalign.io.runs import TimeUnit
 from msalign.ions.overview import Overview
 from msalign.ions.prepared_run import PreparedRun
@@ -33,6 +37,7 @@ class Preview:
     central: str
     _cohort: Cohort
     _held: dict[str, Run]
+    _points: dict[str, RunPoints] = field(default_factory=dict)
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each run, with headings for display."""
@@ -50,6 +55,32 @@ class Preview:
         if any(name not in self._held for name in names):
             return None
         return [self._held[name] for name in names]
+
+    def points(self) -> Mapping[str, RunPoints] | None:
+        """Every run's, unless `keep_points` has to read some first."""
+        held = {name: RunPoints.of(run) for name, run in self._held.items()}
+        points = held | self._points
+        return points if self.runs.keys() <= points.keys() | self._cohort.failures.keys() else None
+
+    def keep_points(self, progress: Progress | None = None) -> None:
+        """Put the runs that are too many for memory into a folder that goes with this preview."""
+        folder = Path(mkdtemp(prefix="msalign-"))
+        weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
+        names = [name for name in self.runs if name not in self._points and name not in self._held]
+
+        def store(prepared_run: PreparedRun) -> RunPoints:
+            run = prepared_run.run
+            return RunPoints.of(run).on_disk(folder / str(names.index(run.name)))
+
+        self._cohort.progress = progress
+        try:
+            self._points.update(self._cohort.each(store, names, "Reading runs", peaks=False))
+        except OSError as error:
+            shutil.rmtree(folder, ignore_errors=True)
+            raise InputError(
+                f"To show chromatograms, the runs are unpacked into {folder.parent}, which failed "
+                f"({error.strerror or error}). Make room there, or set TMPDIR."
+            ) from None
 
     def hold(self, names: list[str], progress: Progress | None = None) -> None:
         """Bring these runs into memory, in place of the others."""

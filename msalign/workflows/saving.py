@@ -12,26 +12,47 @@ import secrets
 import shutil
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from msalign import __version__
-from msalign.data.result import Analysis
-from msalign.errors import FileError
+from msalign.data.result import Analysis, Recipe
+from msalign.errors import FileError, MsalignError
 from msalign.execution.hashes import sha256
-from msalign.execution.threads import checkpoint
+from msalign.execution.threads import Progress, checkpoint
 from msalign.io.documents import write_document
 from msalign.io.files import PathLike, as_path, atomic_write, check_not_source
 from msalign.io.tables.csv_writer import write_csv
+from msalign.io.tables.xlsx_writer import write_xlsx
+from msalign.report.methods import methods_text
 from msalign.report.page import report_html
 
 _PROVENANCE = "provenance.json"
 _PROVENANCE_VERSION = 1
+_WORKFLOW = "workflow.toml"
 
 _FolderWriters = Mapping[str, Callable[[Path], object]]
 _Move = tuple[Path, Path]
 
 
-def save(result: Analysis, path: PathLike, subfolders: _FolderWriters | None = None) -> Path:
+def save_with(
+    result: Analysis, path: PathLike, options: Mapping[str, Any], progress: Progress | None = None
+) -> Path:
+    """`result.save`, with the progress where that takes it."""
+    if options.get("mzml"):
+        options = {**options, "progress": progress}
+    return result.save(path, **options)
+
+
+def save(
+    result: Analysis,
+    path: PathLike,
+    subfolders: _FolderWriters | None = None,
+    *,
+    xlsx: bool = False,
+    report: bool = True,
+) -> Path:
     """Write a result to the folder `path`. `subfolders` has a name and a writer for each extra one.
 
     Files that an earlier run of the same command left, and that nobody has changed since, are
@@ -39,13 +60,16 @@ def save(result: Analysis, path: PathLike, subfolders: _FolderWriters | None = N
     """
     folder = as_path(path)
     with _staging_folder(folder) as staging:
-        _write_outputs(result, staging, subfolders or {})
+        _write_outputs(result, staging, subfolders or {}, xlsx=xlsx, report=report)
+        has_same_workflow = _write_recipe(result, staging, folder)
         outputs = _write_provenance(result, staging)
         _check_replaceable(folder, outputs, result.origin.inputs)
         # Files of the latest command are replaced. If another command has run since, it may have
         # used this one's files, which no longer fit the results: those are put aside.
         to_delete = _unchanged_outputs(result, folder, [folder])
         to_put_aside = _unchanged_outputs(result, folder, earlier_folders(folder))
+        if has_same_workflow:
+            to_delete.append(_WORKFLOW)
         checkpoint()
         _publish(staging, folder, [*outputs, _PROVENANCE], to_delete, to_put_aside)
     return folder
@@ -91,14 +115,45 @@ def _staging_folder(folder: Path) -> Iterator[Path]:
             shutil.rmtree(staging, ignore_errors=True)
 
 
-def _write_outputs(result: Analysis, staging: Path, subfolders: _FolderWriters) -> None:
-    for name, table in result.tables().items():
+def _write_outputs(
+    result: Analysis, staging: Path, subfolders: _FolderWriters, *, xlsx: bool, report: bool
+) -> None:
+    tables = result.tables()
+    for name, table in tables.items():
         write_csv(table, staging / f"{name}.csv")
+    if xlsx:
+        write_xlsx(tables, staging / "tables.xlsx")
     result._write_files(staging)
     for name, write in subfolders.items():
         write(staging / name)
-    with atomic_write(staging / "report.html") as stream:
-        stream.write(report_html(result).encode(errors="replace"))
+    _write_text(methods_text(result), staging / "methods.txt")
+    if report:
+        _write_text(report_html(result), staging / "report.html")
+
+
+def _write_recipe(result: Analysis, staging: Path, folder: Path) -> bool:
+    """The workflow, and its sources' results. True if the folder's own workflow file was kept."""
+    if result._recipe is None:
+        return False
+    recipe: Recipe | None = result._recipe
+    workflow = result._recipe.workflow
+    while recipe is not None and (source := recipe.source) is not None:
+        earlier = recipe.workflow.source
+        # The one workflow file serves the whole chain, and a copy has none of its own.
+        save_with(replace(source), staging / earlier.command, earlier.save_options)
+        recipe = source._recipe
+    _write_text(workflow.script(), staging / "analysis.py")
+    with suppress(MsalignError):
+        if workflow._is_saved_as(folder / _WORKFLOW):  # It may have the user's comments.
+            shutil.copyfile(folder / _WORKFLOW, staging / _WORKFLOW)
+            return True
+    _write_text(workflow._text(folder), staging / _WORKFLOW)
+    return False
+
+
+def _write_text(text: str, path: Path) -> None:
+    with atomic_write(path) as stream:
+        stream.write(text.encode(errors="replace"))
 
 
 def _write_provenance(result: Analysis, staging: Path) -> list[str]:

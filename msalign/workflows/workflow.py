@@ -14,7 +14,7 @@ import tomli_w
 import msalign
 from msalign._checks import check_choice
 from msalign._help import shared_parameters
-from msalign.data.result import Analysis
+from msalign.data.result import Analysis, Recipe
 from msalign.errors import FileError, InputError
 from msalign.execution.threads import Progress
 from msalign.io.documents import check_document
@@ -22,8 +22,16 @@ from msalign.io.files import PathLike, as_path, atomic_write, open_bytes
 from msalign.options import COMMANDS
 from msalign.options.declaration import UnusedOptionWarning
 from msalign.options.kinds import File, ListOf
+from msalign.workflows.handover import (
+    FOLLOWERS,
+    INPUTS,
+    PRODUCTS,
+    VARIABLES,
+    WITH_SHEET,
+    handed_settings,
+)
 
-_VERSION = 1
+_VERSION = 2  # It adds sources. A workflow without one is saved as version 1, for older releases.
 
 
 @dataclass(frozen=True)
@@ -38,6 +46,10 @@ class Workflow:
         The function's keyword arguments, as text, numbers, lists and tables of those.
     save_options
         The keyword arguments of the result's `save`.
+    source, take
+        An earlier workflow whose result this one goes on from, and which of its tables it takes:
+        "proteins", "peptides", "compounds" or "features"; "peaks" or "isotopes"; SILAC's "ratios";
+        or an alignment's "runs". The source's sample sheet is used, unless `settings` has one.
     notes
         For a loaded workflow, a sentence on each saved setting that had no effect and was left out.
 
@@ -56,6 +68,8 @@ class Workflow:
     command: str
     settings: Mapping[str, Any] = field(default_factory=dict)
     save_options: Mapping[str, Any] = field(default_factory=dict)
+    source: Workflow | None = field(default=None, kw_only=True)
+    take: str = field(default="", kw_only=True)
     notes: tuple[str, ...] = field(default=(), repr=False, compare=False, kw_only=True)
 
     def __post_init__(self) -> None:
@@ -66,8 +80,9 @@ class Workflow:
         for name in self.save_options:
             if name not in declared.saving:
                 raise InputError(f"{self.command} has no save option {name!r}.")
+        handed = self._handed_names()
         for option in declared:
-            if option.required and option.name not in self.settings:
+            if option.required and option.name not in (*self.settings, *handed):
                 raise InputError(f"The setting {option.name!r} is missing.")
         given = {key: _plain(value) for key, value in self.settings.items() if value is not None}
         object.__setattr__(self, "settings", given)
@@ -80,12 +95,8 @@ class Workflow:
         -------
         What the command's function returns.
         """
-        function = getattr(msalign, COMMANDS[self.command].function)
-        settings = dict(self.settings)
-        if threads is not None:
-            settings["threads"] = threads
-        result: Analysis = function(**settings, progress=progress)
-        return result
+        earlier = self.source.run(threads=threads, progress=progress) if self.source else None
+        return run_from(self, earlier, threads, progress)
 
     def script(self, output: PathLike = "results") -> str:
         """Write the analysis as a Python program.
@@ -99,14 +110,14 @@ class Workflow:
         -------
         The program's text.
         """
-        arguments = "".join(
-            f"    {name}={_source(value, 4)},\n" for name, value in self.settings.items()
-        )
-        saving = "".join(f", {name}={value!r}" for name, value in self.save_options.items())
-        return (
-            f"import msalign\n\nresult = msalign.{COMMANDS[self.command].function}(\n{arguments})\n"
-            f"result.save({str(output)!r}{saving})\n"
-        )
+        chain = self._chain()
+        variables = [*(VARIABLES[one.command] for one in chain[:-1]), "result"]
+        earlier = ["", *variables]
+        calls = map(Workflow._call_code, chain, variables, earlier)
+        saves = [self._save_code("result", str(output))]
+        for one, variable in zip(chain[:-1], variables, strict=False):
+            saves.append(one._save_code(variable, str(Path(output) / one.command)))
+        return "import msalign\n\n" + "".join([*calls, *saves])
 
     def save(self, path: PathLike) -> Path:
         """Write a TOML file. Inputs in its folder or below are named relative to it.
@@ -121,21 +132,8 @@ class Workflow:
         The file's path.
         """
         path = as_path(path)
-        folder = path.absolute().parent
-
-        def portable(file: Path) -> str:
-            file = file.absolute()
-            return (file.relative_to(folder) if file.is_relative_to(folder) else file).as_posix()
-
-        document = {
-            "format": "msalign-workflow",
-            "format_version": _VERSION,
-            "command": self.command,
-            "settings": self._with_paths(portable).settings,
-            "save": self.save_options,
-        }
         with atomic_write(path) as stream:
-            tomli_w.dump(document, stream)
+            stream.write(self._text(path.parent).encode())
         return path
 
     @staticmethod
@@ -151,32 +149,71 @@ class Workflow:
         -------
         The workflow, with its inputs named by their full paths.
         """
-        path = as_path(path)
-        with open_bytes(path) as stream:
-            raw = stream.read()
-        try:
-            # Notepad adds a byte-order mark, or saves as UTF-16.
-            utf16 = raw.startswith((b"\xff\xfe", b"\xfe\xff"))
-            parsed = tomllib.loads(raw.decode("utf-16" if utf16 else "utf-8-sig"))
-        except (ValueError, RecursionError) as error:
-            raise FileError(path, f"this is not a workflow file in UTF-8 TOML ({error}).") from None
-        document = check_document(parsed, path, "workflow", _VERSION)
-        parts = [document.get(key, {}) for key in ("settings", "save")]
-        if not all(isinstance(part, dict) for part in parts):
-            raise FileError(path, "[settings] and [save] must be TOML tables.")
-        try:
-            workflow = Workflow(document.get("command", ""), *parts)
-        except InputError as error:
-            raise FileError(path, str(error)) from None
-        workflow = workflow._with_paths(lambda file: str(path.absolute().parent / file))
-        workflow = workflow._without_refused_settings()
+        workflow = _read(as_path(path))
         for note in workflow.notes:
             warnings.warn(note, UnusedOptionWarning, stacklevel=2)
         return workflow
 
+    def _chain(self) -> list[Workflow]:
+        return [*(self.source._chain() if self.source else []), self]
+
+    def _handed_names(self) -> list[str]:
+        """The settings that the source provides, once it is checked."""
+        if self.source is None:
+            if self.take:
+                raise InputError("take names a table of the source, and there is no source.")
+            return []
+        earlier = self.source.command
+        if self.command not in FOLLOWERS.get(earlier, ()):
+            raise InputError(f"{self.command} cannot go on from {earlier}.")
+        check_choice(self.take, PRODUCTS[earlier], "take")
+        if self.settings.get(INPUTS[self.command]) is not None:
+            raise InputError(f"Give a source or {INPUTS[self.command]!r}, not both.")
+        takes_sheet = earlier in WITH_SHEET and self.settings.get("samples") is None
+        return [INPUTS[self.command], *["samples"] * takes_sheet]
+
+    def _call_code(self, variable: str, earlier: str) -> str:
+        arguments = {}
+        if self.source is not None:
+            table, *sheet = self._handed_names()
+            arguments[table] = PRODUCTS[self.source.command][self.take].code(earlier)
+            arguments |= dict.fromkeys(sheet, f"{earlier}.samples")
+        arguments |= {name: _code(value, 4) for name, value in self.settings.items()}
+        lines = "".join(f"    {name}={code},\n" for name, code in arguments.items())
+        return f"{variable} = msalign.{COMMANDS[self.command].function}(\n{lines})\n"
+
+    def _save_code(self, variable: str, folder: str) -> str:
+        options = "".join(f", {name}={value!r}" for name, value in self.save_options.items())
+        return f"{variable}.save({folder!r}{options})\n"
+
+    def _text(self, folder: Path) -> str:
+        """Its file, as it would be saved in this folder."""
+        folder = folder.absolute()
+
+        def portable(file: Path) -> str:
+            file = file.absolute()
+            return (file.relative_to(folder) if file.is_relative_to(folder) else file).as_posix()
+
+        heading = {"format": "msalign-workflow", "format_version": _VERSION if self.source else 1}
+        return tomli_w.dumps(heading | self._with_paths(portable)._document())
+
+    def _document(self) -> dict[str, Any]:
+        document = {"command": self.command, "settings": self.settings, "save": self.save_options}
+        if self.source is not None:
+            document |= {"take": self.take, "source": self.source._document()}
+        return document
+
+    def _is_saved_as(self, path: Path) -> bool:
+        return path.is_file() and _read(path) == self._absolute()
+
+    def _absolute(self) -> Workflow:
+        return self._with_paths(lambda file: str(file.absolute()))
+
     def _without_refused_settings(self) -> Workflow:
         """Release 0.2.0 saved and ignored settings that are now refused. Its files still run."""
         declared = COMMANDS[self.command]
+        if self.source is not None:  # That release had none.
+            return self
         try:
             unused = declared.without_effect(declared.accept(self.settings))
         except InputError:
@@ -192,7 +229,59 @@ class Workflow:
             kind = option.kind.item if isinstance(option.kind, ListOf) else option.kind
             if isinstance(kind, File) and option.name in settings:
                 settings[option.name] = _changed_paths(settings[option.name], change, kind.named)
-        return replace(self, settings=settings)
+        return replace(
+            self, settings=settings, source=self.source and self.source._with_paths(change)
+        )
+
+
+def run_from(
+    workflow: Workflow,
+    earlier: Analysis | None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Analysis:
+    """`Workflow.run`, with the result of its source at hand."""
+    settings = dict(workflow.settings)
+    if earlier is not None:
+        settings = handed_settings(workflow.command, earlier, workflow.take, settings)
+    if threads is not None:
+        settings["threads"] = threads
+    function = getattr(msalign, COMMANDS[workflow.command].function)
+    return with_recipe(function(**settings, progress=progress), workflow, earlier)
+
+
+def with_recipe(result: Analysis, workflow: Workflow, earlier: Analysis | None) -> Analysis:
+    """Mark a result as this workflow's, so that the two are saved together."""
+    object.__setattr__(result, "_recipe", Recipe(workflow._absolute(), earlier))
+    return result
+
+
+def _read(path: Path) -> Workflow:
+    with open_bytes(path) as stream:
+        raw = stream.read()
+    try:
+        # Notepad adds a byte-order mark, or saves as UTF-16.
+        utf16 = raw.startswith((b"\xff\xfe", b"\xfe\xff"))
+        parsed = tomllib.loads(raw.decode("utf-16" if utf16 else "utf-8-sig"))
+    except (ValueError, RecursionError) as error:
+        raise FileError(path, f"this is not a workflow file in UTF-8 TOML ({error}).") from None
+    document = check_document(parsed, path, "workflow", _VERSION)
+    try:
+        workflow = _of_document(document)
+    except InputError as error:
+        raise FileError(path, str(error)) from None
+    workflow = workflow._with_paths(lambda file: str(path.absolute().parent / file))
+    return workflow._without_refused_settings()
+
+
+def _of_document(document: Mapping[str, Any]) -> Workflow:
+    settings, save, source = (document.get(key, {}) for key in ("settings", "save", "source"))
+    if not all(isinstance(part, dict) for part in (settings, save, source)):
+        raise InputError("[settings], [save] and [source] must be TOML tables.")
+    earlier = _of_document(source) if source else None
+    return Workflow(
+        document.get("command", ""), settings, save, source=earlier, take=document.get("take", "")
+    )
 
 
 def _changed_paths(value: Any, change: Callable[[Path], str], named: bool = False) -> Any:
@@ -223,14 +312,14 @@ def _plain(value: Any) -> Any:
     raise InputError(f"A workflow cannot hold a {type(value).__name__}. Give a file instead.")
 
 
-def _source(value: Any, indent: int) -> str:
+def _code(value: Any, indent: int) -> str:
     """A value as Python, an item a line if it is long."""
     flat = repr(value)
     if len(flat) + indent < 80 or not isinstance(value, list | dict):
         return f"float({flat!r})" if flat in ("inf", "-inf", "nan") else flat
     if isinstance(value, dict):
-        items = [f"{key!r}: {_source(item, indent + 4)}" for key, item in value.items()]
+        items = [f"{key!r}: {_code(item, indent + 4)}" for key, item in value.items()]
     else:
-        items = [_source(item, indent + 4) for item in value]
+        items = [_code(item, indent + 4) for item in value]
     body = "".join(f"{' ' * (indent + 4)}{item},\n" for item in items)
     return f"{flat[0]}\n{body}{' ' * indent}{flat[-1]}"

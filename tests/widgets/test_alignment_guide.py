@@ -20,9 +20,8 @@ def user(open_guide, files):
 
 def test_panel_script_and_replay_agree_with_options_set(user, check_replays):
     user.go_to("Samples")
-    cells = [x for x in user.visible() if isinstance(x, ipywidgets.Text)]
-    cells[1].value = cells[5].value = "QC"
-    cells[2].value = 'it\'s "b" <b>'
+    user.type_into_sheet("type", ["QC", "", "QC"])
+    user.type_into_sheet("sample", ["a", 'it\'s "b" <b>', "c"])
     user.go_to("Options")
     user.set("Reference", "a")
     user.set("Fit on QC runs only", "qc")
@@ -59,8 +58,7 @@ def test_a_change_outdates_later_steps_and_the_result(user):
     user.set("Reference", "b")
     assert user.states == ["done"] * 3 + ["current", "stale", "stale", "new"]
     assert user.guide.result is None
-    assert user.button("Verdicts").disabled
-    user.press("Next")
+    user.press("Verdicts")
     assert user.guide.result.reference == "b"
 
 
@@ -125,7 +123,7 @@ def test_runs_too_large_to_hold_are_read_when_an_ion_is_shown(user, monkeypatch)
     monkeypatch.setattr(preview, "_HELD_POINTS", 0)
     user.go_to("Verdicts")
     user.set("Show", "One ion, before and after")
-    assert [len(ax.lines) for ax in user.guide._plot.figure.axes] == [2, 2]
+    assert [len(ax.lines) for ax in user.plot.axes] == [2, 2]
 
 
 def test_a_sheet_sets_names_and_order(user, tmp_path):
@@ -152,8 +150,8 @@ def test_running_the_cell_20_times_leaves_nothing_behind(open_guide, files):
 
     def run_cell():
         guide = msalign.widgets.alignment(Workflow("align", {"runs": files}))
-        guide._next.click()
-        guide._next.click()  # Leaves it reading.
+        guide._frame.next.click()
+        guide._frame.next.click()  # Leaves it reading.
         return guide
 
     run_cell().wait()

@@ -9,7 +9,7 @@ def test_features_guide_hands_over_to_the_variance_guide(open_guide, check_repla
     user.go_to("Filter")
     user.set("Normalise", "Median")
     user.go_to("Features")
-    assert user.try_every_view() == 7
+    assert user.try_every_view() == 9
     check_replays(user, "features")
 
     user = open_guide("variance")
@@ -23,20 +23,21 @@ def test_features_guide_goes_on_to_proteins(open_guide):
     user = open_guide("features")
     user.press("Use a digest with peptides")
     user.go_to("Features")
-    user.set("Show", "One protein")
-    user.set("Or any protein or gene", "gene2")
-    assert user.guide._plot.figure.axes[0].get_title("left").startswith("P002 (GENE2)")
+    user.try_every_view()
+    user.set("Behind the row", "Its peptides")
+    user.set("Show", "Map")
+    user.click("P002")
+    assert user.evidence.axes[0].get_title("left").startswith("P002 (GENE2)")
     assert len(user.guide.result.proteins) > 55
 
 
 def test_comparison_guide_asks_for_the_design_in_words(open_guide, check_replays):
     user = open_guide("compare")
     user.press("Use example data", "Next")
-    user.set("Which column is the subject?", "mouse")
     user.set("Which group is the control?", "low")
     assert "12 levels of" in user.guide._step._sentence.value
     user.go_to("Differences")
-    assert user.try_every_view() == 8
+    assert user.try_every_view() == 7
     assert user.guide.result.contrasts["contrast"].tolist() == ["control vs low", "high vs low"]
     check_replays(user, "compare")
 
@@ -48,7 +49,7 @@ def test_variance_guide_plans_a_study(open_guide, check_replays):
     assert "Did you mean &#x27;day&#x27;" in user.message
     user.set("Model", STUDY_MODEL)
     user.go_to("Components")
-    assert user.try_every_view() == 3
+    assert user.try_every_view() == 4
     user.go_to("Plan")
     user.set("Their CV", "30")
     assert "write 0.3 for 30 %" in user.message

@@ -11,12 +11,13 @@ from msalign.errors import InputError
 from msalign.report.page import summary
 from msalign.rt.results import Alignment
 
-from ..common_steps import AnalysisStep, ExportStep, Views, ViewStep
+from ..common_steps import AnalysisStep, Views, ViewStep
+from ..export_step import ExportStep
 from ..fields import Choice, Flag, Number
 from ..parts import show
 from ..samples_step import SamplesStep
 from ..stepper import Guide
-from .run_steps import InspectStep, OptionsStep, RunsStep
+from .run_steps import InspectStep, OptionsStep, RunsGuide, RunsStep
 
 _ZOOM_WIDTHS = 6
 
@@ -134,15 +135,14 @@ def _one_legend(figure: Figure) -> None:
         lower.remove()
 
 
-class AlignmentGuide(Guide):
+class AlignmentGuide(RunsGuide):
     title = "Align LC-MS runs"
-    pitch = "Remove retention-time and m/z drift between runs, and get a verdict on each."
     command = "align"
 
     def _build_steps(self) -> None:
         runs = RunsStep(self, "lcms")
-        samples = _SamplesStep(self, runs, ["type"])
-        inspect = InspectStep(self, samples)
+        self.samples = samples = _SamplesStep(self, runs, ["type"])
+        self.inspect = inspect = InspectStep(self, samples)
         self.other_options = OptionsStep(self, inspect, ["landmarks"], [])
         self.analysis = _AlignStep(self)
         self.steps = [

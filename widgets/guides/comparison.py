@@ -1,85 +1,102 @@
 """The guide to what differs between groups."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import ipywidgets as w
+import pandas as pd
 from matplotlib.figure import Figure
 
 from msalign import plots
-from msalign.comparison.study import build_study, group_column, only_samples
-from msalign.data import SampleSheet
-from msalign.io.samples import read_samples
-from msalign.plots.feature_labels import feature_labels
-from msalign.report.blocks import ReportBlock, Text
-from msalign.report.compare import hit_table
-from msalign.report.page import blocks_html, summary
+from msalign.comparison.study import build_study, group_column
+from msalign.errors import InputError
+from msalign.io.samples import only_samples
+from msalign.report.blocks import ReportTable, Text
+from msalign.report.findings import differences_table, with_peptides_of
+from msalign.report.page import blocks_html
+from msalign.variance.suggest import guess_roles
 
-from ..common_steps import AnalysisStep, ExportStep, TableAndSheetStep, Views
-from ..fields import Choice, Several, Words
-from ..parts import show
-from ..step import Step
+from ..common_steps import Views
+from ..explore_step import ExploreStep
+from ..export_step import ExportStep
+from ..fields import Choice, Several
+from ..parts import styled
+from ..step import EvidenceViews, Step
 from ..stepper import Guide
+from ..tables_step import TablesStep
 
-_MOST_OFFERED, _MOST_LISTED = 50, 10
 _DESIGN = "control", "contrasts", "subject", "batch", "covariates", "model"
+_NO_SUBJECT = "None: each row is its own"
 
 
-class _GroupTablesStep(TableAndSheetStep):
-    title = "Tables"
+class _GroupTablesStep(TablesStep):
     about = "Choose a table of proteins, compounds or peaks, from any tool, and its sample sheet."
     look_for = "a sheet with a sample column, and a column that says which group each sample is in."
 
     def __init__(self, guide: Guide) -> None:
-        super().__init__(guide, "groups", "table", ["transform", "columns", "keep_flagged"])
+        advanced = ["transform", "columns", "keep_flagged"]
+        super().__init__(guide, "groups", ["table", "samples"], "table", advanced)
 
 
 class _DesignStep(Step):
     title = "Design"
     about = "Say what the sheet's columns mean. Repeats of one subject must not count as subjects."
-    look_for = "that the sentence below describes your experiment."
+    look_for = "that the sentence describes your experiment."
 
     def __init__(self, guide: Guide, tables: _GroupTablesStep) -> None:
         super().__init__(guide)
-        self._tables = tables
-        self.group = self.choice("group", {"Automatic": None})
+        self._tables, self._suggests_subject = tables, True
+        self.group = Choice("group", "Which column is the group?", {"Automatic": None})
         self.control = self.choice("control", {"Automatic": None})
-        self.subject = self.choice("subject", {"None": None})
+        self.subject = Choice(
+            "subject",
+            "Which rows are the same animal or person?",
+            {_NO_SUBJECT: None},
+            "Rows with the same entry in this column count as repeats.",
+        )
         self.batch = Several("batch", "Which columns are batches?", "Such as the day or the plate.")
         self.covariates = Several("covariates", "What else should be allowed for?", "Such as age.")
         self.arrange(
             settings=[self.group, self.control, self.subject, self.batch, self.covariates],
             advanced=["normalize", "contrasts", "gene_sets"],
         )
-        self._sentence = w.HTML()
-        self.below.children = [self._sentence]
+        self._sentence = styled(w.HTML(), "ms-wide")
+        self.controls.children = (self._sentence, *self.controls.children)
+
+    def load(self, settings: Mapping[str, Any]) -> None:
+        super().load(settings)
+        self._suggests_subject = "table" not in settings and not settings.get("take")
 
     def fill(self) -> None:
-        columns = list(self._sheet().factors.columns)
-        self.group.offer({"Automatic": None} | {name: name for name in columns})
-        self.subject.offer({"None": None} | {name: name for name in columns})
-        self.batch.offer(columns)
-        self.covariates.offer(columns)
+        sheet = self._tables.sheet()
+        columns = {name: name for name in sheet.factors}
+        self.group.offer({"Automatic": None} | columns)
+        self.subject.offer({_NO_SUBJECT: None} | columns)
+        self.batch.offer(list(columns))
+        self.covariates.offer(list(columns))
+        subject = guess_roles(sheet).subject
+        if self._suggests_subject and subject and not self.settings()["model"]:
+            self.subject.control.value, self._suggests_subject = subject, False
 
     def update(self) -> None:
         self._sentence.value = ""
-        sheet, settings = self._sheet(), self.settings()
+        sheet, settings = self._tables.sheet(), self.settings()
+        if sheet.factors.columns.empty:
+            raise InputError("No sample has a group yet. Go back to Samples, and fill in a column.")
         column = group_column(sheet, self.group.value)
         sheet, _ = only_samples(sheet, (sheet.factors[column] != "").to_numpy())
         groups = sheet.factors[column].unique()
-        self.control.offer({"Automatic": None} | {name: name for name in groups})
+        with self.guide.quietly():
+            self.control.offer({"Automatic": None} | {name: name for name in groups})
         design: dict[str, Any] = {name: settings[name] for name in _DESIGN if settings.get(name)}
         study = build_study(sheet, column, **design | {"control": self.control.value})
-        blocks = [Text(f"{study.sentence} Contrasts: {', '.join(study.contrast_names)}.")]
+        blocks = [Text(f"{study.sentence} Compared: {', '.join(study.contrast_names)}.", "lead")]
         self._sentence.value = blocks_html(
             [*blocks, *(Text(one, "warning") for one in study.warnings)]
         )
 
-    def _sheet(self) -> SampleSheet:
-        return read_samples(self._tables.samples.value)
 
-
-class _DifferencesStep(AnalysisStep):
+class _DifferencesStep(ExploreStep):
     title = "Differences"
     about = "Every feature is tested, and the design is checked."
     look_for = "the warnings first. Then samples that cluster by group, and p-values that are flat."
@@ -87,55 +104,43 @@ class _DifferencesStep(AnalysisStep):
     def __init__(self, guide: Guide) -> None:
         views: Views = {
             "Volcano": self._of_contrast(plots.contrast_volcano),
+            "Samples (PCA)": self.single(plots.sample_components),
             "Heatmap of hits": self._of_contrast(plots.hit_heatmap),
-            "One feature": self._one,
-            "Samples (PCA)": self._components,
             "Correlation of samples": self.single(plots.sample_correlations),
             "Effect against level": self._of_contrast(plots.effects_by_level),
             "Spread of effects": self._of_contrast(plots.effect_density),
             "p-values": self._of_contrast(plots.contrast_p_values),
         }
-        super().__init__(guide, views)
         self.contrast = Choice("", "Contrast")
-        self.feature = Choice("", "A clear change")
-        self.typed = Words("", "Or any feature or gene")
-        self.colour = Choice("", "Colour by")
-        self.arrange(views=[self.view, self.contrast, self.feature, self.typed, self.colour])
+        super().__init__(guide, views, [self.contrast])
 
     def fill(self) -> None:
         super().fill()
         self.contrast.offer({name: name for name in self.output.contrasts["contrast"]})
-        self.colour.offer({"Group": None} | {name: name for name in self.output.factors})
-        clearest = self.output.differences.nsmallest(_MOST_OFFERED, "p_value").drop_duplicates(
-            "feature"
-        )
-        self.feature.offer(dict(zip(feature_labels(clearest), clearest["feature"], strict=True)))
 
-    def update(self) -> None:
-        for field in (self.feature, self.typed):
-            show(field.widget, self.view.value == self._one)
-        show(self.colour.widget, self.view.value == self._components)
-        show(self.contrast.widget, len(self.output.contrasts) > 1)
-        differences = self.output.differences
-        rows = differences[differences["contrast"] == self.contrast.value]
-        blocks: list[ReportBlock] = list(summary(self.output).blocks)
-        self.report([*blocks, hit_table(rows.nsmallest(_MOST_LISTED, "p_value"))])
+    def rows(self) -> ReportTable:
+        differences, source = self.output.differences, self.guide.source
+        table = differences_table(differences[differences["contrast"] == self.contrast.value])
+        return with_peptides_of(source.result, self.guide.take, table) if source else table
+
+    def evidence_views(self) -> EvidenceViews:
+        earlier = self.guide.source.evidence(self.guide.take) if self.guide.source else {}
+        return {**earlier, "Its values by group": self._by_group}
 
     def _of_contrast(self, plot: Callable[..., object]) -> Callable[[Figure], object]:
         return lambda figure: plot(self.output, self.contrast.value, ax=figure.subplots())
 
-    def _one(self, figure: Figure) -> None:
-        name = self.typed.value or self.feature.value
+    def _by_group(self, figure: Figure, name: str) -> None:
         plots.feature_by_group(self.output, name, ax=figure.subplots())
-
-    def _components(self, figure: Figure) -> None:
-        plots.sample_components(self.output, self.colour.value, ax=figure.subplots())
 
 
 class ComparisonGuide(Guide):
     title = "What differs between my groups?"
-    pitch = "From a table of proteins or peaks to a list of changes with honest error rates."
+    invitation = "Compare groups ›"
     command = "compare"
+
+    def factors(self) -> pd.DataFrame:
+        return self.analysis.output.factors
 
     def _build_steps(self) -> None:
         tables = _GroupTablesStep(self)

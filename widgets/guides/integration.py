@@ -2,25 +2,30 @@
 
 from collections.abc import Callable
 
+import pandas as pd
 from matplotlib.figure import Figure
 
 from msalign import plots
-from msalign.report.page import summary
+from msalign.plots.evidence import estimates, row_cloud
+from msalign.report.blocks import ReportTable
+from msalign.report.findings import loadings_table
 
-from ..common_steps import AnalysisStep, ExportStep, TablesStep, Views
+from ..common_steps import Views
+from ..explore_step import ExploreStep
+from ..export_step import ExportStep
 from ..fields import Choice
-from ..step import Step
+from ..step import EvidenceViews, Step
 from ..stepper import Guide
+from ..tables_step import TablesStep
 
 
-class _TablesStep(TablesStep):
-    title = "Tables"
+class _GeneTablesStep(TablesStep):
     about = "Choose a table of genes and one of proteins, measured in the same samples."
     look_for = "the same sample names in both. If they differ, give a mapping under Advanced."
 
     def __init__(self, guide: Guide) -> None:
-        advanced = ["mapping", "samples", "group", "keep_flagged"]
-        super().__init__(guide, "omics", ["genes", "proteins"], advanced)
+        advanced = ["mapping", "group", "keep_flagged"]
+        super().__init__(guide, "omics", ["genes", "proteins"], "proteins", advanced)
 
 
 class _OptionsStep(Step):
@@ -33,7 +38,7 @@ class _OptionsStep(Step):
         self.arrange(settings=["gene_sets", "zeros", "scale"], advanced=["ontology"])
 
 
-class _PairsStep(AnalysisStep):
+class _PairsStep(ExploreStep):
     title = "Pairs"
     about = "Each pair is a pattern of genes and one of proteins that rise and fall together."
     look_for = "a small p, a high cross-validated r, and a stability above that if shuffled."
@@ -41,21 +46,45 @@ class _PairsStep(AnalysisStep):
     def __init__(self, guide: Guide) -> None:
         views: Views = {
             "Sample scores": self._of_pair(plots.paired_scores),
+            "All loadings": self._cloud,
             "How many pairs": self.single(plots.scree),
             "Strongest genes": self._of_pair(plots.top_loadings),
             "Strongest proteins": self._of_pair(plots.top_loadings, kind="proteins"),
         }
-        super().__init__(guide, views)
         self._views, self.pair = views, Choice("", "Pair")
-        self.arrange(views=[self.view, self.pair])
+        self.kind = Choice("", "Table", {"Proteins": "proteins", "Genes": "genes"})
+        super().__init__(guide, views, [self.pair, self.kind])
 
     def fill(self) -> None:
-        self.report(summary(self.output).blocks)
+        super().fill()
         self.pair.offer({str(k): k for k in self.output.pairs["pair"]})
         views = dict(self._views)
         if self.output.enrichment is not None:
             views["Gene sets"] = self._of_pair(plots.enriched_terms)
         self.view.offer(views)
+
+    def rows(self) -> ReportTable:
+        return loadings_table(self.output, self.kind.value, self.pair.value)
+
+    def evidence_views(self) -> EvidenceViews:
+        source = self.guide.source if self.kind.value == "proteins" else None
+        return {
+            "Its loadings": self._loadings,
+            **(source.evidence(self.guide.take) if source else {}),
+        }
+
+    def _loadings(self, figure: Figure, name: str) -> None:
+        own = self.output.patterns[self.kind.value].query("feature == @name").iloc[0]
+        pairs = list(self.output.pairs["pair"])
+        values, errors = (
+            pd.Series({f"Pair {k}": own[f"{part}_{k}"] for k in pairs}) for part in ("pair", "se")
+        )
+        estimates(values, errors, "Loading, with two errors", name, figure.subplots())
+
+    def _cloud(self, figure: Figure) -> None:
+        assert self.table.search is not None
+        rows = self.table.search.table.frame
+        row_cloud(rows, "loading", "se", ("Loading", "Its error"), figure.subplots())
 
     def _of_pair(self, plot: Callable[..., object], **options: str) -> Callable[[Figure], object]:
         return lambda figure: plot(
@@ -65,10 +94,16 @@ class _PairsStep(AnalysisStep):
 
 class IntegrationGuide(Guide):
     title = "Genes and proteins"
-    pitch = "Find the patterns that a gene table and a protein table share, and what they mean."
+    invitation = "Relate to genes ›"
     command = "integrate"
+
+    def factors(self) -> pd.DataFrame:
+        if self._tables.samples.value:
+            return self._tables.sheet().factors
+        return self.source.factors() if self.source else pd.DataFrame()
 
     def _build_steps(self) -> None:
         self.analysis = _PairsStep(self)
         self.other_options = _OptionsStep(self)
-        self.steps = [_TablesStep(self), self.other_options, self.analysis, ExportStep(self)]
+        self._tables = _GeneTablesStep(self)
+        self.steps = [self._tables, self.other_options, self.analysis, ExportStep(self)]

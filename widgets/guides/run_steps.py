@@ -2,11 +2,15 @@
 
 from collections.abc import Mapping
 from functools import partial
+from pathlib import Path
 from typing import Any
 
+import pandas as pd
 from matplotlib.figure import Figure
 
+from msalign.execution.threads import Progress
 from msalign.io.sources import is_run_file
+from msalign.ions.overview import Overview
 from msalign.plots.runs import overview_map, overview_traces
 from msalign.report.blocks import ReportTable
 from msalign.workflows.preview import Preview, preview_runs
@@ -15,8 +19,13 @@ from ..background import Work
 from ..common_steps import FilesStep, Views, ViewStep
 from ..fields import Choice
 from ..samples_step import SamplesStep
+from ..sheet_files import is_beside_the_data
 from ..step import Step
 from ..stepper import Guide
+
+
+def is_run(path: Path) -> bool:
+    return is_run_file(path) and not is_beside_the_data(path)
 
 
 class RunsStep(FilesStep):
@@ -25,7 +34,7 @@ class RunsStep(FilesStep):
     look_for = "runs made with one method, listed in the order of injection."
 
     def __init__(self, guide: Guide, example: str, least: int = 2) -> None:
-        super().__init__(guide, is_run_file, example, least)
+        super().__init__(guide, is_run, example, least)
 
 
 class InspectStep(ViewStep):
@@ -44,12 +53,27 @@ class InspectStep(ViewStep):
         }
         super().__init__(guide, views)
         self._samples = samples
+        self._last: tuple[object, Any] = None, None
         self.run = Choice("", "Run")
         self.arrange(views=[self.view, self.run], advanced=["polarity", "time_unit"])
 
     def work(self) -> Work:
         files, options = self._samples.files, self.settings()
-        return lambda progress: preview_runs(files, progress=progress, **options)
+        stamps = [file.exists() and file.stat().st_mtime_ns for file in files.values()]
+        asked, (last_asked, last) = (list(files.items()), stamps, options), self._last
+
+        def read(progress: Progress) -> Preview:
+            preview = (
+                last if asked == last_asked else preview_runs(files, progress=progress, **options)
+            )
+            self._last = asked, preview
+            return preview
+
+        return read
+
+    def kept(self) -> dict[str, Overview]:
+        left_out = self.guide.left_out or ()
+        return {name: run for name, run in self.output.runs.items() if name not in left_out}
 
     def fill(self) -> None:
         self.run.offer({"All, or the first": "", **{name: name for name in self.output.runs}})
@@ -59,7 +83,7 @@ class InspectStep(ViewStep):
 
     def _traces(self, base_peak: bool, figure: Figure) -> None:
         ax = figure.subplots()
-        overview_traces(self.output.runs, base_peak=base_peak, bold=self.run.value, ax=ax)
+        overview_traces(self.kept(), base_peak=base_peak, bold=self.run.value, ax=ax)
 
     def _map(self, figure: Figure) -> None:
         name = self.run.value or next(iter(self.output.runs))
@@ -86,6 +110,12 @@ class OptionsStep(Step):
             advanced=["qc", "max_shift_s", "exclude_mz", *advanced, self.width, self.tolerance],
         )
 
+    def leave_out(self, name: str) -> None:
+        if name == self.reference.value:
+            self._automatic = True
+            self.reference.set(None)
+            self.reference.offer({"Automatic": None})
+
     def load(self, settings: Mapping[str, Any]) -> None:
         super().load(settings)
         self._automatic = "reference" not in settings
@@ -109,4 +139,18 @@ class OptionsStep(Step):
     def draw(self, figure: Figure) -> None:
         preview = self._inspect.output
         bold = self.reference.value or preview.central
-        overview_traces(preview.runs, bold=bold, ax=figure.subplots())
+        overview_traces(self._inspect.kept(), bold=bold, ax=figure.subplots())
+
+
+class RunsGuide(Guide, abstract=True):
+    """One that starts from LC-MS runs."""
+
+    samples: SamplesStep
+    inspect: InspectStep
+
+    @property
+    def has_times(self) -> bool:
+        return True
+
+    def factors(self) -> pd.DataFrame:
+        return self.samples.factors()

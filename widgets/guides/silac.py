@@ -1,34 +1,41 @@
 """The SILAC guide."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from msalign import plots
 from msalign.errors import InputError
 from msalign.execution.calls import Call
-from msalign.io.sources import is_run_file
+from msalign.io.sources import is_companion, is_run_file
 from msalign.options import SILAC
 from msalign.plots.missing import channel_table
-from msalign.plots.style import safe_label
-from msalign.report.blocks import ReportBlock, ReportTable, Text
+from msalign.plots.style import explain_empty, safe_label, styled_axes
+from msalign.report.blocks import ReportBlock, ReportTable, Text, counted
+from msalign.report.findings import SEQUENCES, proteins_table
 from msalign.report.page import summary
-from msalign.report.silac import agreement_table, protein_table
+from msalign.report.silac import agreement_table
 from msalign.silac.input.preparation import Prepared, counts_frame, prepare
 from msalign.silac.naming import CHANNEL_WORDS, RatioName
 from msalign.silac.results import Proteins
 
 from ..background import Work
-from ..common_steps import AnalysisStep, ExportStep, FilesStep, Views, ViewStep
-from ..fields import Choice, Words
+from ..common_steps import FilesStep, Views, ViewStep
+from ..explore_step import ExploreStep
+from ..export_step import ExportStep
+from ..fields import Choice
 from ..parts import show
 from ..pickers import is_table
-from ..step import Step
+from ..step import EvidenceViews, Step
 from ..stepper import Guide
 
-_MOST_OFFERED = 50
+
+def _is_input(path: Path) -> bool:
+    return (is_table(path) or is_run_file(path)) and not is_companion(path)
 
 
 class _TablesStep(FilesStep):
@@ -39,7 +46,7 @@ class _TablesStep(FilesStep):
     )
 
     def __init__(self, guide: Guide) -> None:
-        super().__init__(guide, lambda path: is_table(path) or is_run_file(path), "silac", least=1)
+        super().__init__(guide, _is_input, "silac", least=1)
         picker = self.controls.children
         self.arrange(advanced=["columns", "peptides", "labels", "rt_window_s", "tolerance_ppm"])
         self.controls.children = (*picker, *self.controls.children)
@@ -49,7 +56,7 @@ class _TablesStep(FilesStep):
 
     def load(self, settings: Mapping[str, Any]) -> None:
         super().load(settings)
-        tables = settings["tables"]
+        tables = settings.get("tables", [])
         self.picker.set(map(Path, [tables] if isinstance(tables, str) else tables))
 
 
@@ -126,7 +133,7 @@ class _PeptidesStep(ViewStep):
 
 class _MissingStep(ViewStep):
     title = "Missing signals"
-    about = "A row with one channel says that the other was weak. Dropping it hides large changes."
+    about = "In a row with one channel, the other is censored. Dropping it hides large changes."
     look_for = "a channel that is missing (grey) more often than the other, as after enrichment."
 
     def __init__(self, guide: Guide, peptides: _PeptidesStep) -> None:
@@ -153,26 +160,21 @@ class _MethodStep(Step):
         self.arrange(settings=["method", "center", "combine", "control", "check", "incorporation"])
 
 
-class _ProteinsStep(AnalysisStep):
+class _ProteinsStep(ExploreStep):
     title = "Proteins"
     about = "Each protein gets a ratio, a 95 % interval and a false discovery rate."
     look_for = "a flat histogram of p-values with a peak at zero, and peptides that agree."
 
     def __init__(self, guide: Guide) -> None:
-        views: Views = {
+        self._views: Views = {
             "Volcano": self._of_contrast(plots.volcano),
             "Ratio against intensity": self._of_contrast(plots.ratio_intensity),
             "p-values": lambda f: plots.p_value_histogram(
-                self._shown().proteins["p_value"], ax=f.subplots()
+                self._contrast().proteins["p_value"], ax=f.subplots()
             ),
-            "One protein": self._one,
         }
-        super().__init__(guide, views)
-        self._views = views
         self.contrast = Choice("", "Contrast")
-        self.protein = Choice("", "A clear change")
-        self.typed = Words("", "Or any protein or gene")
-        self.arrange(views=[self.view, self.contrast, self.protein, self.typed])
+        super().__init__(guide, self._views, [self.contrast])
 
     def fill(self) -> None:
         super().fill()
@@ -180,72 +182,81 @@ class _ProteinsStep(AnalysisStep):
         if self.output.losses:
             views["Loss by intensity"] = self.single(plots.loss_curves)
         if self.output.agreement is not None:
-            views["Replicates"] = self._replicates
+            views["Replicates"] = self._of_contrast(plots.replicate_agreement)
         if self.output.coefficients is not None and len(self.output.coefficients):
-            views["Covariate slopes"] = self._slopes
+            views["Covariate slopes"] = self.single(plots.coefficient_ellipses)
         contrasts = [] if self.output.contrasts is None else list(self.output.contrasts["contrast"])
         self.contrast.offer({name: name for name in contrasts})
-        show(self.contrast.widget, len(contrasts) > 1)
         self.view.offer(views)
-        clearest = self.output.proteins.nsmallest(_MOST_OFFERED, "p_value")["protein"]
-        labels = self.output.labels()
-        self.protein.offer({labels[name]: name for name in clearest})
 
-    def update(self) -> None:
-        single = self.view.value in (self._one, self._slopes)
-        for field in (self.protein, self.typed):
-            show(field.widget, single)
-        shown = self._shown()
-        if single:
-            its_row = shown.proteins[shown.proteins["protein"] == self._name()]
-            self.report([protein_table(its_row, shown.ratio)])
-        elif self.view.value == self._replicates:
-            self.report([agreement_table(shown)])
-        else:
-            self.report(summary(shown).blocks)
+    def rows(self) -> ReportTable:
+        return proteins_table(self._contrast())
 
-    def _shown(self) -> Proteins:
+    def blocks(self) -> Sequence[ReportBlock]:
+        shown = self._contrast()
+        return [
+            *summary(shown).blocks,
+            *([] if shown.agreement is None else [agreement_table(shown)]),
+        ]
+
+    def describe(self) -> None:
+        if self.selected and self.table.search is not None:
+            rows = self.table.search.table.frame
+            sequences = rows.loc[rows["feature"] == self.selected, SEQUENCES].iloc[0].split()
+            label = self.output.labels()[self.selected]
+            self.caption = f"{label}, {counted(len(sequences), 'peptide')}: {', '.join(sequences)}"
+
+    def evidence_views(self) -> EvidenceViews:
+        result = self.output
+        drawings: dict[str, Callable[..., object]] = {"Its peptides": plots.protein_peptides}
+        has_replicates = result.by_replicate is not None
+        drawings["Its replicates" if has_replicates else "Its likelihood"] = (
+            plots.protein_likelihood
+        )
+        if result.scans is not None:
+            drawings["Its chromatograms"] = plots.peptide_traces
+        if result.sensitivity is not None:
+            drawings["Its assumptions"] = _sensitivity
+        if result.protein_slopes is not None and len(result.protein_slopes):
+            drawings["Its slopes"] = _slopes
+        return {name: partial(self._of_protein, plot) for name, plot in drawings.items()}
+
+    def _contrast(self) -> Proteins:
         """The result, with the chosen contrast as its proteins."""
         result: Proteins = self.output
         return result.contrast(self.contrast.value) if self.contrast.value else result
 
     def _of_contrast(self, plot: Callable[..., object]) -> Callable[[Figure], object]:
-        return lambda figure: plot(self._shown(), ax=figure.subplots())
+        return lambda figure: plot(self._contrast(), ax=figure.subplots())
 
-    def _replicates(self, figure: Figure) -> None:
-        plots.replicate_agreement(self._shown(), ax=figure.subplots())
+    def _of_protein(self, plot: Callable[..., object], figure: Figure, name: str) -> None:
+        plot(self._contrast(), name, ax=figure.subplots())
 
-    def _slopes(self, figure: Figure) -> None:
-        own = self.output.protein_slopes
-        has_own = own is not None and self._name() in set(own["protein"])
-        protein = self._name() if has_own else None
-        plots.coefficient_ellipses(self.output, protein=protein, ax=figure.subplots())
 
-    def _name(self) -> str:
-        """The protein whose name or gene is, or else whose annotation holds, what was typed."""
-        table, typed = self.output.proteins, self.typed.value
-        if not typed:
-            return str(self.protein.value)
-        texts = [table[name] for name in ("protein", "gene", "description") if name in table]
-        matches = [text == typed for text in texts]
-        matches += [text.str.casefold() == typed.casefold() for text in texts]
-        matches += [text.str.contains(typed, case=False, regex=False) for text in texts]
-        return next((str(table["protein"][one].iloc[0]) for one in matches if one.any()), typed)
+def _sensitivity(result: Any, protein: str, ax: Axes) -> Axes:
+    if protein not in set(result.sensitivity["protein"]):
+        return explain_empty(styled_axes(ax), "This protein rests on no such assumption")
+    return plots.lambda_sensitivity(result, protein, ax=ax)
 
-    def _one(self, figure: Figure) -> None:
-        second = plots.protein_likelihood if self.output.scans is None else plots.peptide_traces
-        if self.output.sensitivity is not None and self._name() in set(
-            self.output.sensitivity["protein"]
-        ):
-            second = plots.lambda_sensitivity
-        for plot, ax in zip((plots.protein_peptides, second), figure.subplots(1, 2), strict=True):
-            plot(self._shown(), self._name(), ax=ax)
+
+def _slopes(result: Any, protein: str, ax: Axes) -> Axes:
+    own = result.protein_slopes
+    has_own = own is not None and protein in set(own["protein"])
+    return plots.coefficient_ellipses(result, protein=protein if has_own else None, ax=ax)
 
 
 class SilacGuide(Guide):
     title = "SILAC protein ratios"
-    pitch = "From a search engine's table or raw runs to a protein list with honest error rates."
     command = "silac"
+
+    def evidence(self, table: str) -> EvidenceViews:
+        result = self.analysis.output
+        return {
+            "Its peptides": lambda f, name: plots.protein_peptides(result, name, ax=f.subplots())
+        }
+
+    def _can_go_on(self) -> bool:
+        return self.result is not None and self.analysis.output.by_replicate is not None
 
     def _build_steps(self) -> None:
         self.analysis = _ProteinsStep(self)

@@ -1,27 +1,32 @@
 """The guide from TOF spectra to a peak table."""
 
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 from matplotlib.figure import Figure
 
 from msalign import plots
-from msalign.io.locating import distinct_names, spectrum_name
+from msalign.data import SampleSheet
+from msalign.io.locating import distinct_names
 from msalign.io.plates import spectrum_sources
-from msalign.io.samples import read_samples
-from msalign.io.sources import is_run_file
-from msalign.report.page import summary
-from msalign.report.spectra import clearest_peaks
+from msalign.plots.evidence import row_cloud
+from msalign.plots.style import GREY, safe_label
+from msalign.report.blocks import ReportTable
+from msalign.report.findings import amounts_table, differences_table
+from msalign.workflows.handover import PRODUCTS
 
-from ..common_steps import AnalysisStep, ExportStep, Views
+from ..common_steps import Views
+from ..explore_step import ExploreStep
+from ..export_step import ExportStep
 from ..fields import Choice
-from ..parts import button, show
+from ..parts import button
 from ..samples_step import FilesWithSheet, SamplesStep
-from ..step import Step
+from ..step import EvidenceViews, Step
 from ..stepper import Guide
-
-_MOST_OFFERED = 200
+from .run_steps import is_run
 
 
 class _SpectraStep(FilesWithSheet):
@@ -30,8 +35,8 @@ class _SpectraStep(FilesWithSheet):
     look_for = "a file for each spot, or one for a plate. For Bruker data, open the folder above."
 
     def __init__(self, guide: Guide) -> None:
-        super().__init__(guide, lambda path: is_run_file(path) or path.name == "fid", "spectra")
-        self.controls.children += (
+        super().__init__(guide, lambda path: is_run(path) or path.name == "fid", "spectra")
+        self.buttons.children += (
             button("Take all spectra below this folder", guide.guarded(self._take_all)),
         )
 
@@ -43,13 +48,11 @@ class _SamplesStep(SamplesStep):
     about = "Say what is known about each spectrum. Add a column for each factor."
     look_for = "the same spelling for the same level. The factors are saved with the peaks."
 
-    def name_of(self, file: Path) -> str:
-        files = self._picker.files
-        return distinct_names(files)[files.index(file)] if file in files else spectrum_name(file)
+    def names_of(self, files: list[Path]) -> list[str]:
+        return distinct_names(files) if files else []
 
-    def load(self, settings: Mapping[str, Any]) -> None:
-        sheet = read_samples(settings["samples"]) if "samples" in settings else None
-        self._adopt(spectrum_sources(settings.get("spectra", ()), sheet), sheet)
+    def sources_of(self, given: Any, sheet: SampleSheet | None) -> Mapping[str, Any]:
+        return spectrum_sources(given, sheet)
 
 
 class _OptionsStep(Step):
@@ -73,55 +76,79 @@ class _OptionsStep(Step):
         self.subject.offer({"Each spectrum is its own": None, **columns})
 
 
-class _PeaksStep(AnalysisStep):
+class _PeaksStep(ExploreStep):
     title = "Peaks"
     about = "The spectra are aligned, tested for differences, and each peak is measured."
     look_for = "peaks that lie on top of each other after alignment, and straight bands in the gel."
 
     def __init__(self, guide: Guide) -> None:
-        views: Views = {
-            "One peak, before and after": self._close,
+        self._views: Views = {
             "All spectra": self.single(plots.spectra_overlay),
+            "All peaks": self._cloud,
             "Gel view": self.single(plots.gel_view),
             "Corrections": self.single(plots.mz_shifts),
-            "Where spectra vary": self.single(plots.significance_track),
-            "One peak's template": self._template,
+            "Where spectra vary (F*)": self.single(plots.significance_track),
         }
-        super().__init__(guide, views)
-        self._views = views
-        self.peak = Choice("", "Peak")
-        self.arrange(views=[self.view, self.peak])
+        self.contrast = Choice("", "Contrast")
+        super().__init__(guide, self._views, [self.contrast])
 
     def fill(self) -> None:
         super().fill()
-        self.report(summary(self.output).blocks)
-        clearest = clearest_peaks(self.output, _MOST_OFFERED)
-        self.peak.offer({f"{p.feature}: m/z {p.mz:.2f}": p.Index for p in clearest.itertuples()})
+        comparison, had_groups = self.output.comparison, self.contrast.value
+        names = [] if comparison is None else comparison.contrasts["contrast"]
+        self.contrast.offer({name: name for name in names})
         isotopes = {"Isotopes": self.single(plots.isotope_fit)} if self.output.isotopes else {}
-        groups = {"Between the groups": self._volcano} if self.output.comparison else {}
-        self.view.offer({**self._views, **isotopes, **groups})
+        groups = {"Volcano": self._volcano} if comparison else {}
+        self.view.offer({**groups, **self._views, **isotopes})
+        if comparison and not had_groups:
+            self.view.control.index = 0
+
+    def rows(self) -> ReportTable:
+        if self.output.comparison is None:
+            return amounts_table(self.output.table, snr=self.output.peaks["snr"])
+        differences = self.output.comparison.differences
+        return differences_table(differences[differences["contrast"] == self.contrast.value])
+
+    def evidence_views(self) -> EvidenceViews:
+        by_group = {"Its values by group": self._by_group} if self.output.comparison else {}
+        return {**self.guide.evidence("peaks"), **by_group}
+
+    def _by_group(self, figure: Figure, name: str) -> None:
+        plots.feature_by_group(self.output.comparison, name, ax=figure.subplots())
 
     def _volcano(self, figure: Figure) -> None:
-        plots.contrast_volcano(self.output.comparison, ax=figure.subplots())
+        plots.contrast_volcano(self.output.comparison, self.contrast.value, ax=figure.subplots())
 
-    def update(self) -> None:
-        show(self.peak.widget, self.view.value in (self._close, self._template))
-
-    def _close(self, figure: Figure) -> None:
-        mz = self.output.peaks["mz"].get(self.peak.value)
-        for aligned, ax in zip((False, True), figure.subplots(1, 2, sharey=True), strict=True):
-            plots.spectra_overlay(self.output, aligned=aligned, around_mz=mz, ax=ax)
-
-    def _template(self, figure: Figure) -> None:
-        if self.peak.value is not None:
-            name = self.output.peaks["feature"][self.peak.value]
-            plots.template_fit(self.output, name, ax=figure.subplots())
+    def _cloud(self, figure: Figure) -> None:
+        rows = amounts_table(self.output.table).frame
+        row_cloud(rows, "mz", "mean", ("m/z", "Mean height"), figure.subplots()).set_yscale("log")
 
 
 class SpectraGuide(Guide):
     title = "MALDI and SELDI spectra"
-    pitch = "From raw TOF spectra to an aligned peak table with a false discovery rate."
     command = "spectra"
+
+    def factors(self) -> pd.DataFrame:
+        return self.analysis.output.samples.factors
+
+    def evidence(self, table: str) -> EvidenceViews:
+        result = self.analysis.output
+        info = PRODUCTS["spectra"][table].of(result).info.set_index("feature")
+
+        def close_up(aligned: bool, figure: Figure, name: str) -> None:
+            mz = info.loc[name, "mz"]
+            ax = plots.spectra_overlay(result, aligned=aligned, around_mz=mz, ax=figure.subplots())
+            ax.axvline(mz, color=GREY, linestyle=":", linewidth=1)
+            ax.set_title(f"{safe_label(name)}: m/z {mz:.2f}", loc="left", fontsize=10.5)
+
+        def template(figure: Figure, name: str) -> None:
+            plots.template_fit(result, name, ax=figure.subplots())
+
+        views = {
+            "In its spectra": partial(close_up, True),
+            "Before alignment": partial(close_up, False),
+        }
+        return {**views, "Its template": template} if table == "peaks" else views
 
     def _build_steps(self) -> None:
         files = _SpectraStep(self)

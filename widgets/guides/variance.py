@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import ipywidgets as w
@@ -12,114 +13,158 @@ from msalign import plots
 from msalign._checks import check_choice
 from msalign.data import SampleSheet
 from msalign.errors import MsalignError
-from msalign.io.samples import read_samples
 from msalign.options.variance import PLAN
+from msalign.plots.evidence import estimates, row_cloud
 from msalign.report.blocks import ReportBlock, ReportTable, Text
-from msalign.report.page import blocks_html, summary
+from msalign.report.findings import components_table
+from msalign.report.page import blocks_html
 from msalign.report.variance import plan_notes, plan_table
 from msalign.variance.components import VarianceComponents, load_table, with_table_factors
 from msalign.variance.design import RESIDUAL, build_design
-from msalign.variance.suggest import suggest_model
-from msalign.workflows.workflow import Workflow
+from msalign.variance.suggest import ColumnRoles, guess_roles, model_in_words, model_of
 
 from ..background import Work
-from ..common_steps import AnalysisStep, ExportStep, TableAndSheetStep, Views, ViewStep
-from ..fields import Choice
-from ..parts import show
-from ..step import Step
+from ..common_steps import Views, ViewStep
+from ..explore_step import ExploreStep
+from ..export_step import ExportStep
+from ..fields import Choice, Several
+from ..parts import styled
+from ..step import EvidenceViews, Step
 from ..stepper import Guide
+from ..tables_step import TablesStep
 
 
-class _TablesStep(TableAndSheetStep):
-    title = "Tables"
+class _FeatureTablesStep(TablesStep):
     about = "Choose a feature table, from msalign or another tool, and its sample sheet."
     look_for = "a sheet with a sample column and a column for each factor, such as day or vial."
 
     def __init__(self, guide: Guide) -> None:
-        super().__init__(guide, "features", "features", ["columns", "keep_flagged"])
-        self.features = self.table
+        advanced = ["columns", "keep_flagged"]
+        super().__init__(guide, "features", ["features", "samples"], "features", advanced)
 
 
 class _ModelStep(Step):
     title = "Model"
-    about = (
-        "Write (1|day) for a source of variation, (1|day:vial) for vials within days, and a "
-        "plain name for a factor whose effect you want to test."
-    )
-    look_for = "that the suggestion fits your experiment. Nest labels that repeat on each day."
+    about = "Say what the sheet's columns mean. The model follows from that, and can be edited."
+    look_for = "that the sentence describes your experiment."
 
-    def __init__(self, guide: Guide, tables: _TablesStep) -> None:
+    def __init__(self, guide: Guide, tables: _FeatureTablesStep) -> None:
         super().__init__(guide)
         self._tables = tables
         self._suggested: str | None = None
+        self._columns: list[str] | None = None
         self._table_factors: pd.DataFrame | None = None
-        self.model = self.field("model")
-        self.arrange(settings=[self.model, "transform"])
-        self._design = w.HTML()
-        self.below.children = [self._design]
+        self.treatments = Several("", "Which columns are groups or treatments?")
+        self.subject = Choice("", "Which rows are the same animal or person?")
+        self.sources = Several("", "What else may cause variation?", "Ctrl+click chooses several.")
+        self.model, self.transform = self.field("model"), self.field("transform")
+        self.arrange(settings=[self.model, self.transform])
+        questions = self.treatments, self.subject, self.sources
+        for field in questions:
+            field.on_change(guide.guarded(self._answered))
+        self._sentence = styled(w.HTML(), "ms-wide")
+        styled(self.model.widget, "ms-wide")
+        shown = (field.widget for field in questions)
+        self.controls.children = (self._sentence, *shown, *self.controls.children)
 
     def fill(self) -> None:
-        sheet = read_samples(self._tables.samples.value)
+        sheet = self._tables.sheet()
         self._table_factors = None
         with suppress(MsalignError):  # The next step tells what is wrong with the table.
             columns = self._tables.settings().get("columns")
-            table, _ = load_table(self._tables.features.value, sheet, columns, keep_flagged=True)
+            table, _ = load_table(self._tables.source_table(), sheet, columns, keep_flagged=True)
             self._table_factors = table.factors
-        hint = f"Factors in your sheet: {', '.join(sheet.factors) or 'none'}"
-        if others := list(self._sheet().factors.columns.drop(sheet.factors.columns)):
-            hint += f". In your table: {', '.join(others)}"
-        self.model.hint(hint)
+        if self.guide.take == "ratios":
+            self.transform.set("none")  # They are logs already.
+        if self._columns != list(self._sheet().factors):
+            self._columns = list(self._sheet().factors)
+            self._ask(guess_roles(sheet))
         if self.model.value in (None, self._suggested):
-            self._suggested = suggest_model(sheet)
-            self.model.set(self._suggested)
+            self._suggest()
 
     def update(self) -> None:
-        self._design.value = ""
+        self._sentence.value = ""
         design = build_design(self.model.value, self._sheet())
-        headings = {"term": "Term", "kind": "Kind", "df": "Degrees of freedom"}
+        used = {
+            name for term in (*design.fixed_terms, *design.random_terms) for name in term.split(":")
+        }
+        unused = [name for name in self._columns or () if not any(name in one for one in used)]
         notes = [Text(note, "aside") for note in design.notes]
-        self._design.value = blocks_html([ReportTable(design.to_frame(), headings), *notes])
+        self._sentence.value = blocks_html([Text(model_in_words(design, unused), "lead"), *notes])
 
     def check(self) -> None:
         super().check()
         self.update()
 
+    def _ask(self, roles: ColumnRoles) -> None:
+        columns = self._columns or []
+        self.subject.offer({"None: each row is its own": None, **{name: name for name in columns}})
+        self.subject.control.index = columns.index(roles.subject) + 1 if roles.subject else 0
+        for field, chosen in ((self.treatments, roles.treatments), (self.sources, roles.sources)):
+            field.offer(columns)
+            field.control.value = list(chosen)
+
+    def _suggest(self) -> None:
+        treatments, subject = self.treatments.value or [], self.subject.value
+        sources = [name for name in self.sources.value or () if name not in (*treatments, subject)]
+        treatments = [name for name in treatments if name != subject]
+        self._suggested = model_of(ColumnRoles(treatments, subject, sources), self._sheet())
+        self.model.set(self._suggested)
+
+    def _answered(self) -> None:
+        with self.guide.quietly():
+            self._suggest()
+        self.changed()
+
     def _sheet(self) -> SampleSheet:
-        sheet, factors = read_samples(self._tables.samples.value), self._table_factors
+        sheet, factors = self._tables.sheet(), self._table_factors
         is_current = factors is not None and list(factors.index) == sheet.names
         return with_table_factors(sheet, factors if is_current else None)
 
 
-class _ComponentsStep(AnalysisStep):
+class _ComponentsStep(ExploreStep):
     title = "Components"
     about = "The model is fitted to every feature by REML."
     look_for = "the largest source: that is where care or replicates will help most."
 
     def __init__(self, guide: Guide) -> None:
-        views: Views = {
+        self._views: Views = {
             "Shares of the variance": self.single(plots.variance_shares),
-            "Sources against each other": self.single(plots.component_matrix),
-            "p-values of a fixed effect": self._p_values,
+            "Each feature": self._cloud,
         }
-        super().__init__(guide, views)
-        self.term = Choice("", "Effect")
-        self.arrange(views=[self.view, self.term])
+        super().__init__(guide, self._views)
 
     def work(self) -> Work:
         settings = self.guide.settings(up_to=self)
         settings.pop("plan", None)
-        workflow = Workflow(self.guide.command, settings)
-        return lambda progress: workflow.run(progress=progress)
+        return self.work_for(self.guide.workflow_of(settings, {}))
 
     def fill(self) -> None:
-        self.term.offer({term: term for term in self.output.tests["term"].unique()})
-        self.report(summary(self.output).blocks)
+        super().fill()
+        terms = self.output.tests["term"].unique()
+        tests = {f"p-values of {term}": partial(self._p_values, term) for term in terms}
+        views = dict(self._views)
+        if len(self.output.summary) > 1:
+            views["Sources against each other"] = self.single(plots.component_matrix)
+        self.view.offer({**views, **tests})
 
-    def update(self) -> None:
-        show(self.term.widget, self.view.control.index == 2 and self.term.value)
+    def rows(self) -> ReportTable:
+        return components_table(self.output)
 
-    def _p_values(self, figure: Figure) -> None:
-        plots.p_value_histogram(self.output, self.term.value, ax=figure.subplots())
+    def evidence_views(self) -> EvidenceViews:
+        earlier = self.guide.source.evidence(self.guide.take) if self.guide.source else {}
+        return {"Its sources of variation": self._sources, **earlier}
+
+    def _sources(self, figure: Figure, name: str) -> None:
+        own = self.output.components.query("feature == @name").set_index("term")
+        estimates(own["variance"], own["se"], "Variance, with two errors", name, figure.subplots())
+
+    def _cloud(self, figure: Figure) -> None:
+        assert self.table.search is not None
+        row_cloud(self.table.search.table.frame, "mean", "sd", ("Mean", "SD"), figure.subplots())
+
+    def _p_values(self, term: str, figure: Figure) -> None:
+        plots.p_value_histogram(self.output, term, ax=figure.subplots())
 
 
 class _PlanStep(ViewStep):
@@ -175,11 +220,15 @@ class _PlanStep(ViewStep):
 
 class VarianceGuide(Guide):
     title = "Find the sources of variation"
-    pitch = "Split a feature table's variance by source, test effects, and size your next study."
+    invitation = "Sources of variation ›"
     command = "variance"
 
+    def factors(self) -> pd.DataFrame:
+        return self._tables.sheet().factors
+
     def _build_steps(self) -> None:
-        tables, components = _TablesStep(self), _ComponentsStep(self)
+        tables, components = _FeatureTablesStep(self), _ComponentsStep(self)
+        self._tables = tables
         self.analysis = _PlanStep(self, components)
         self.other_options = _ModelStep(self, tables)
         self.steps = [tables, self.other_options, components, self.analysis, ExportStep(self)]
