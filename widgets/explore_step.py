@@ -16,6 +16,9 @@ from .parts import row, show, styled
 from .result_table import ResultTable
 from .step import EvidenceViews, NotAtHand, StepHost
 
+_AROUND_ROWS, _ROW_HEIGHT = 308, 19  # In pixels, as style.css has them.
+_LEAST_ROWS = 5
+
 
 class ExploreStep(AnalysisStep):
     """Subclasses give the `rows` and the `evidence_views` for their controls as they stand."""
@@ -70,6 +73,9 @@ class ExploreStep(AnalysisStep):
         self.caption = (
             "Point at a dot or a line for its name. Click a dot or a row for its evidence."
         )
+
+    def fit(self, height: int) -> None:
+        self.table.page_length = max((height - _AROUND_ROWS) // _ROW_HEIGHT, _LEAST_ROWS)
 
     def select(self, name: str) -> None:
         self.tabs.value = True

@@ -25,7 +25,8 @@ from .step import Step, StepHost
 _FIGURES_FOLDER = "msalign-figures"
 # What the rest of the panel takes of its width and height, in pixels.
 _BESIDE_ONE_PLOT, _AROUND_ONE_PLOT = 300, 300
-_BESIDE_TWO_PLOTS, _AROUND_TWO_PLOTS = 44, 392
+_BESIDE_TWO_PLOTS = 44
+_TWO_PLOTS_SHARE = 36  # Of the height, in per cent.
 _HEIGHTS = 220, 420
 
 
@@ -54,8 +55,9 @@ class Figures:
     def fit(self, step: Step, room: list[int]) -> None:
         width, height = room[0] - _BESIDE_ONE_PLOT, room[1] - _AROUND_ONE_PLOT
         if step.has_evidence:
-            width, height = (room[0] - _BESIDE_TWO_PLOTS) // 2, room[1] - _AROUND_TWO_PLOTS
+            width, height = (room[0] - _BESIDE_TWO_PLOTS) // 2, _TWO_PLOTS_SHARE * room[1] // 100
         height = min(max(height, _HEIGHTS[0]), _HEIGHTS[1])
+        step.fit(room[1] - height)
         for pane in (self.main, self.evidence):
             pane.fit(max(width, _HEIGHTS[0]), height)
 
@@ -81,8 +83,8 @@ class Figures:
         """That of the chosen row, which is ringed in the main plot."""
         step = self._step
         if step.has_evidence:
-            self.main.ring("row", step.selected)
             self.evidence.redraw(partial(self._draw, step.draw_evidence))
+            self.main.ring("row", step.selected)
         panes = [self.main, self.evidence][: 1 + step.has_evidence]
         is_coloured = any(has_samples(pane.figure) for pane in panes)
         show(self.colour.widget, is_coloured and len(self.colour.control.options) > 1)

@@ -57,7 +57,11 @@ class Frame:
         self.back = button("Back", actions["back"])
         self._retry = button("Run this step", actions["retry"])
         self.next = button("Next", actions["next"], primary=True)
-        extras = row(opener, button("Start afresh", actions["afresh"]), kind="ms-row ms-push")
+        self._afresh = actions["afresh"]
+        self._forget = button("Yes, forget my choices", self._confirmed, primary=True)
+        show(self._forget, False)
+        asker = button("Start afresh", lambda: show(self._forget, self._forget.layout.display))
+        extras = row(opener, asker, self._forget, kind="ms-row ms-push")
         onward = row(self._onward, self._retry, self.next, kind="ms-row ms-push")
         self.widget = column(
             stylesheet(),
@@ -113,6 +117,10 @@ class Frame:
         show(self._figures, ready and step.has_plot)
         show(self._below, ready and step.below.children)
         (self._content.add_class if busy else self._content.remove_class)("ms-busy")
+
+    def _confirmed(self) -> None:
+        show(self._forget, False)
+        self._afresh()
 
     def offer_onward(self, is_offered: bool) -> None:
         show(self._onward, is_offered)

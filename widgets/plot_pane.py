@@ -29,6 +29,8 @@ class PlotPane(Canvas):
         FigureManager(self, 0)
         self.header_visible = self.footer_visible = self.resizable = False
         self.toolbar_position, self.toolbar_visible = "left", "fade-in-fade-out"
+        # Laying out takes half of a drawing's time, and a ring changes nothing in that.
+        self.mpl_connect("draw_event", lambda _: self.figure.set_layout_engine("none"))
         self.mpl_connect("motion_notify_event", lambda event: hovered(self._under(event)))
         self.mpl_connect("button_press_event", lambda event: clicked(self._under(event)))
 
@@ -39,6 +41,7 @@ class PlotPane(Canvas):
     def fit(self, width: int, height: int) -> None:
         if (width, height) != self._pixels:
             self._pixels = width, height
+            self.figure.set_layout_engine("constrained")
             self.figure.set_size_inches(width / _DPI, height / _DPI)
 
     def redraw(self, draw: Callable[[Figure], object]) -> None:

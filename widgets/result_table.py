@@ -23,7 +23,7 @@ class ResultTable(AnyWidget):
     _esm = script("table.js")
     columns: traitlets.List[dict] = traitlets.List().tag(sync=True)
     edition = traitlets.Int().tag(sync=True)
-    page_length = traitlets.Int(6).tag(sync=True)
+    page_length = traitlets.Int(5).tag(sync=True)
     selected = traitlets.Unicode().tag(sync=True)
 
     def __init__(self) -> None:

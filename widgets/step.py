@@ -171,6 +171,9 @@ class Step:
     def draw_evidence(self, figure: Figure) -> None:
         """Draw what lies behind the selected row."""
 
+    def fit(self, height: int) -> None:
+        """The panel has so many pixels besides the plots."""
+
     def leave_out(self, name: str) -> None:
         """A sample is being left out, so no control may name it any longer."""
 

@@ -14,7 +14,7 @@ from msalign._help import shared_parameters
 from msalign.comparison.results import Comparison
 from msalign.errors import InputError
 from msalign.fdr.qvalues import CALL_FDR
-from msalign.plots.feature_labels import feature_labels, mark_rows
+from msalign.plots.feature_labels import feature_labels, mark_rows, name_hits
 from msalign.plots.marks import mark_points
 from msalign.plots.samples import LETTERS_ACROSS, draw_group_bands, samples_by_group
 from msalign.plots.style import (
@@ -33,8 +33,6 @@ from msalign.plots.style import (
 )
 
 _MOST_POINTS = 6000  # Of the hits, and of the rest.
-_NAMED_HITS = 6  # On each side.
-_LABEL_STEP = 0.055  # Between names, as a share of the height.
 _HEATMAP_HITS = 30
 _EFFECT_QUANTILES = 0.002, 0.998
 
@@ -76,13 +74,8 @@ def contrast_volcano(
     rows = rows.assign(x=rows["log2_fold_change"], y=-np.log10(rows["p_value"].clip(TINY)))
     _draw_points(ax, rows)
     reach = max(rows["x"].abs().max(), 0.5) if len(rows) else 1.0
-    ax.set_xlim(-1.7 * reach, 1.7 * reach)
     ax.set_ylim(0, 1.08 * max(rows["y"].max(), 2) if len(rows) else 1)
-    hits = rows[rows["q_value"] <= CALL_FDR]
-    for direction, sign in (("down", -1), ("up", 1)):
-        _name_hits(
-            ax, hits[hits["direction"] == direction].nlargest(_NAMED_HITS, "y"), sign * reach
-        )
+    name_hits(ax, rows[rows["q_value"] <= CALL_FDR], reach)
     return ax
 
 
@@ -357,15 +350,3 @@ def _draw_points(ax: Axes, rows: pd.DataFrame) -> None:
                 markersize=4,
             )
     add_legend(ax, entries)
-
-
-def _name_hits(ax: Axes, hits: pd.DataFrame, edge: float) -> None:
-    """In a column beside the points, from the top down, each with a line to its point."""
-    top = ax.get_ylim()[1]
-    height = top
-    for label, x, y in zip(feature_labels(hits), hits["x"], hits["y"], strict=True):
-        height = min(y, height - _LABEL_STEP * top)
-        ax.plot([x, 1.05 * edge], [y, height], color=PALE, linewidth=0.5, zorder=1)
-        side = "left" if edge > 0 else "right"
-        text = ax.text(1.06 * edge, height, safe_label(label, 32), ha=side, va="center", fontsize=8)
-        text.set_in_layout(False)

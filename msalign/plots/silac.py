@@ -10,7 +10,7 @@ from msalign._arrays import Floats
 from msalign._checks import check_choice
 from msalign._help import shared_parameters
 from msalign.errors import InputError
-from msalign.plots.feature_labels import mark_rows
+from msalign.plots.feature_labels import mark_rows, name_hits
 from msalign.plots.pair_grid import pair_grid
 from msalign.plots.style import (
     BLUE,
@@ -94,8 +94,13 @@ def volcano(result: Proteins, *, q_value: float = 0.05, ax: Axes | None = None) 
     ):
         (dots,) = ax.plot(ratios[rows], heights[rows], ".", color=colour, markersize=4)
         marks[f"{name}: {rows.sum():,}"] = dots
-    points = proteins.assign(feature=proteins["protein"], y=heights).sort_values("p_value")
-    mark_rows(ax, points, "log2_ratio", "y")
+    points = proteins.assign(feature=proteins["protein"], x=ratios, y=heights).sort_values(
+        "p_value"
+    )
+    mark_rows(ax, points, "x", "y")
+    ax.set_ylim(0, 1.08 * max([*heights.nlargest(1), 2]))
+    reach = max([*ratios[np.isfinite(ratios)].abs().nlargest(1), 0.5])
+    name_hits(ax, points[points["q_value"] <= q_value], reach)
     add_legend(ax, marks)
     return ax
 

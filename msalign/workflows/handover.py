@@ -4,8 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from msalign.data.result import Analysis
 from msalign.errors import InputError
+
+_MOST_UNSURE_SHARE = 1 / 3
 
 
 @dataclass(frozen=True)
@@ -54,9 +58,19 @@ VARIABLES = {"align": "alignment", "features": "features", "spectra": "peaks", "
 
 
 def products_of(result: Analysis) -> dict[str, Product]:
-    """Those that this result has."""
+    """Those that this result has, the most useful first."""
     offered = PRODUCTS.get(result._COMMAND, {})
-    return {name: one for name, one in offered.items() if one.of(result) is not None}
+    products = {name: one for name, one in offered.items() if one.of(result) is not None}
+    if "compounds" in products and "proteins" not in products and _are_mostly_unsure(result):
+        return {"features": products["features"], **products}
+    return products
+
+
+def _are_mostly_unsure(features: Any) -> bool:
+    """As at low resolution, where the compounds' empty cells would hide real differences."""
+    has_signal = np.isfinite(features.compound_errors)
+    n_emptied = np.isnan(features.compounds.values[has_signal]).sum()
+    return bool(n_emptied > _MOST_UNSURE_SHARE * has_signal.sum())
 
 
 def unusable_samples(result: Any) -> list[str]:

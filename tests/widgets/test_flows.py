@@ -191,7 +191,7 @@ def test_choices_come_back_in_a_new_panel(open_guide, tmp_path):
     again.press("Features", "Compare groups")
     assert again.guide.workflow == workflow
     assert again.guide.result is not None
-    again.press("Make a feature table", "Start afresh")
+    again.press("Make a feature table", "Start afresh", "Yes, forget")
     assert again.guide.steps[0].picker.files == []
 
 

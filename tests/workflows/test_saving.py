@@ -47,7 +47,8 @@ def test_names_stay_text_and_the_report_stands_alone(runs, tmp_path):
     result.save(tmp_path / "out")
     page = html.parse(tmp_path / "out/report.html").getroot()
     assert set(names) <= {cell.text for cell in page.iter("td")}
-    assert not page.xpath("//script | //link | //*[@src and not(starts-with(@src, 'data:'))]")
+    assert len(page.xpath("//script[not(@type='application/json')]")) == 1
+    assert not page.xpath("//link | //*[@src and not(starts-with(@src, 'data:'))]")
     assert "\n'=1+1," in (tmp_path / "out/quality.csv").read_text()
     assert len(list((tmp_path / "out/trafoXML").iterdir())) == 3
     assert "<script>" not in result._repr_html_()

@@ -118,7 +118,7 @@ class _PeptidesStep(ViewStep):
         if +preview.dropped:
             left_out = counts_frame(preview.dropped)
             blocks.append(ReportTable(left_out, {"reason": "Left out", "rows": "Rows"}))
-        blocks += [Text(warning, "warning") for warning in preview.warnings]
+        self.guide.say("\n".join(preview.warnings))
         self.report([*blocks, *(Text(note, "aside") for note in preview.peptides.notes)])
 
     def _cloud(self, figure: Figure) -> None:
