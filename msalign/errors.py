@@ -80,3 +80,7 @@ class Cancelled(MsalignError):
     ...     print("stopped")
     stopped
     """
+
+
+class ClusterLost(MsalignError):
+    """The Dask scheduler went away during a job."""

@@ -12,7 +12,7 @@ from msalign.cli.common import Commands
 def main() -> None:
     """Align and analyse replicate mass-spectrometry data.
 
-    Exit status: 0 done, 1 done with failed samples, 2 bad input.
+    Exit status: 0 done, 1 done with failed samples, 2 bad input, 3 no memory or cluster lost.
     """
 
 

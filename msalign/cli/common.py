@@ -1,6 +1,8 @@
 """What the commands share: options, the progress bar, errors and exit status."""
 
+import atexit
 import gc
+import logging
 import shutil
 import sys
 import warnings
@@ -11,8 +13,8 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
+from msalign.cli.endings import clean_endings
 from msalign.cli.flags import PATH
-from msalign.errors import MsalignError
 from msalign.options.declaration import UnusedOptionWarning
 
 if TYPE_CHECKING:
@@ -21,26 +23,22 @@ if TYPE_CHECKING:
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_OBJECTS_BETWEEN_COLLECTIONS = 1_000_000
+
 
 class Commands(click.Group):
-    """Turns msalign's errors into one message and exit status 2."""
+    """Runs each command with `clean_endings`."""
 
     def invoke(self, ctx: click.Context) -> Any:
         for stream in (sys.stdout, sys.stderr):
             if hasattr(stream, "reconfigure"):  # A legacy console cannot show every name.
                 stream.reconfigure(errors="replace")
         # Imports and tables make objects by the million, and searching them for cycles finds none.
-        gc.set_threshold(100_000)
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", UnusedOptionWarning)  # The summary prints them.
-                return super().invoke(ctx)
-        except MsalignError as error:
-            click.echo(f"Error: {error}", err=True)
-            ctx.exit(2)
-        except KeyboardInterrupt:
-            click.echo("Interrupted.", err=True)
-            ctx.exit(130)
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+        atexit.register(gc.freeze)
+        with clean_endings(ctx), warnings.catch_warnings():
+            warnings.simplefilter("ignore", UnusedOptionWarning)  # The summary prints them.
+            return super().invoke(ctx)
 
 
 def output_option(default: str) -> Callable[[Function], Function]:
@@ -65,14 +63,15 @@ cache_option = click.option(
 @contextmanager
 def progress_bar() -> Iterator["Progress"]:
     """A progress callback that draws one bar a stage, if standard error is a terminal."""
+    if not sys.stderr.isatty():
+        yield lambda stage, done, total: None
+        return
     from tqdm import tqdm
 
     shape = "{desc} {bar} {n_fmt}/{total_fmt} [{elapsed}<{remaining}]"
-    with tqdm(total=1, leave=False, disable=None, bar_format=shape) as bar:
+    with tqdm(total=1, leave=False, bar_format=shape) as bar:
 
         def progress(stage: str, done: int, total: int) -> None:
-            if bar.disable:
-                return
             if (stage, total) != (bar.desc, bar.total):
                 bar.reset(total)
                 bar.set_description_str(stage)
@@ -95,6 +94,8 @@ def analyse(
     from msalign.workflows.saving import check_writable, earlier_folders, save_with
 
     check_writable(output)
+    if scheduler is not None:  # Its client would log a traceback beside msalign's own message.
+        logging.disable(logging.CRITICAL)
     earlier = earlier_folders(output)
     # Beside the results and not among them, so that a killed job leaves no partial output.
     home = output.resolve()

@@ -2,12 +2,13 @@
 
 import time
 from collections.abc import Callable, Sequence
+from concurrent.futures import CancelledError
 from typing import Any
 
 from threadpoolctl import threadpool_limits
 
 from msalign._placement import placement
-from msalign.errors import InputError
+from msalign.errors import ClusterLost, InputError
 from msalign.execution.threads import Item, Outcome, Progress, checkpoint, run_tasks
 
 _WORKER_POLL_S = 0.1
@@ -26,10 +27,38 @@ def share_tasks(
     client = placement().client
     if client is None or not items:
         return run_tasks(work, items, stage=stage, threads=threads, progress=progress)
-    import cloudpickle
     from distributed import KilledWorker
+    from distributed.comm import CommClosedError
 
+    lost_touch = CommClosedError, ConnectionError, CancelledError
     placement().used.add("client")
+    try:
+        return _on_cluster(client, work, items, stage, progress)
+    except KilledWorker:
+        raise InputError(f"{stage} keeps stopping the workers. Give them more memory.") from None
+    except Exception as error:
+        if client.status == "running" and not isinstance(error, lost_touch):
+            raise
+        raise _lost() from None
+
+
+def _on_cluster(
+    client: Any,
+    work: Callable[[Item], Outcome],
+    items: Sequence[Item],
+    stage: str,
+    progress: Progress | None,
+) -> list[Outcome]:
+    import cloudpickle
+
+    def pause(doing: str, done: int, total: int, seconds: float) -> None:
+        checkpoint()
+        if client.status != "running":
+            raise _lost()
+        if progress is not None:
+            progress(doing, done, total)
+        time.sleep(seconds)
+
     # As a task, not as scattered data, so that the scheduler can make it again if a worker dies.
     shared = client.submit(_unpack, cloudpickle.dumps(work), pure=False)
     futures = client.map(
@@ -37,22 +66,24 @@ def share_tasks(
     )
     try:
         while not client.nthreads():
-            checkpoint()
-            if progress is not None:
-                progress("Waiting for the cluster's workers", 0, 1)
-            time.sleep(_WORKER_POLL_S)
+            pause("Waiting for the cluster's workers", 0, 1, _WORKER_POLL_S)
         pending = set(futures)
         while pending:
-            checkpoint()
-            if progress is not None:
-                progress(stage, len(futures) - len(pending), len(futures))
-            time.sleep(_RESULT_POLL_S)
+            pause(stage, len(futures) - len(pending), len(futures), _RESULT_POLL_S)
             pending = {future for future in pending if not future.done()}
+        if any(future.cancelled() for future in futures):
+            raise _lost()
         return list(client.gather(futures))
-    except KilledWorker:
-        raise InputError(f"{stage} keeps stopping the workers. Give them more memory.") from None
     finally:
-        client.cancel([*futures, shared])
+        if client.status == "running":
+            client.cancel([*futures, shared])
+
+
+def _lost() -> ClusterLost:
+    return ClusterLost(
+        "The Dask scheduler was lost. Start it again, and repeat the job: what is in the cache is "
+        "not done twice."
+    )
 
 
 def _unpack(packed: bytes) -> Any:

@@ -7,7 +7,6 @@ from collections.abc import Iterable, Iterator
 from math import isnan
 from pathlib import Path
 from typing import Any
-from xml.sax.saxutils import quoteattr
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +19,7 @@ from msalign.io.ms import binary
 from msalign.io.ms.mzml import vocabulary as cv
 from msalign.io.ms.mzml.document import new_document
 from msalign.io.ms.scan import Precursor, Scan
+from msalign.io.xml_text import quoteattr
 
 _UNITS = {
     "s": ' unitCvRef="UO" unitAccession="UO:0000010" unitName="second"',

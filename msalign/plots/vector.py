@@ -7,6 +7,7 @@ from typing import Any
 
 import matplotlib
 import numpy as np
+from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.text import Text
@@ -21,7 +22,6 @@ _PRINT_SCALE = 0.72  # Takes the screen's text of 8 to 10.5 pt to 6 to 7.5 pt.
 _MOST_VECTOR_DOTS = 3000  # A denser cloud is an image within the figure.
 _SCREEN_DPI, _PRINT_DPI = 200, 600
 _STYLE = {"svg.fonttype": "none", "svg.hashsalt": "msalign", "pdf.fonttype": 42}
-_NO_DATE = {"svg": {"Date": None, "Creator": None}, "pdf": {"CreationDate": None}}
 _style_lock = Lock()  # matplotlib's style is one for all threads.
 
 
@@ -33,7 +33,10 @@ def vector_bytes(figure: Figure, kind: str = "svg", dpi: int = _SCREEN_DPI) -> b
     add_fallbacks(figure)
     stream = io.BytesIO()
     with _style_lock, matplotlib.rc_context(_STYLE):  # type: ignore[arg-type]
-        figure.savefig(stream, format=kind, dpi=dpi, metadata=_NO_DATE[kind])
+        if kind == "svg":
+            _write_svg(figure, stream, dpi)
+        else:
+            figure.savefig(stream, format=kind, dpi=dpi, metadata={"CreationDate": None})
     return stream.getvalue()
 
 
@@ -47,6 +50,12 @@ def for_paper(draw: Callable[[Figure], object], kind: str, columns: str) -> byte
     for line in set(figure.findobj(Line2D)):
         line.set(lw=_PRINT_SCALE * line.get_linewidth(), ms=_PRINT_SCALE * line.get_markersize())
     return vector_bytes(figure, kind, _PRINT_DPI)
+
+
+def _write_svg(figure: Figure, stream: io.BytesIO, dpi: int) -> None:
+    """`savefig` would draw everything twice, once only to lay it out."""
+    figure.set_dpi(dpi)
+    FigureCanvasSVG(figure).print_svg(stream, metadata={"Date": None, "Creator": None})
 
 
 def _count_dots(artist: Any) -> int:

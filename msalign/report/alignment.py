@@ -198,13 +198,13 @@ def _changes_on_reading(quality: pd.DataFrame) -> Iterator[Section]:
 def _worst_runs(result: Assessment) -> Iterator[Section]:
     judged = [run for run in result.runs.values() if run.status == "ok" and len(run.error.ions)]
     judged.sort(key=_worst_first)
-    for position, run in enumerate(judged[:_MOST_DETAILED_RUNS]):
+    n_not_good = sum(run.error.verdict != "good" for run in judged)
+    n_shown = min(max(n_not_good, 1), _MOST_DETAILED_RUNS)
+    for position, run in enumerate(judged[:n_shown]):
         title = f"{run.run}: {run.error.verdict}"
         yield Section(title, _run_diagnostics(result, run), folded=position > 0)
-    if len(judged) > _MOST_DETAILED_RUNS:
-        text = (
-            f"Shown above are the {_MOST_DETAILED_RUNS} worst. sections.csv and ions.csv cover all."
-        )
+    if len(judged) > n_shown:
+        text = "Only the worst are shown above. sections.csv and ions.csv cover all."
         yield Section("Other runs", [Text(text)])
 
 
@@ -214,13 +214,17 @@ def _worst_first(run: RunQuality) -> tuple[int, float]:
 
 
 def _run_diagnostics(result: Assessment, run: RunQuality) -> list[ReportBlock]:
-    caption = (
-        f"Left: each compound's time error; the band is half a peak width "
-        f"({cell(run.error.peak_width_s / 2)} s) either way. Middle and right: the intensity "
-        "regression and its residuals."
-    )
-    views = [plots.time_errors, plots.intensity_pairs, plots.residual_quantiles]
-    picture = Picture(caption, panels(views, result, run.run), height=3.0, widths=(1.8, 1, 1))
+    band = f"the band is half a peak width ({cell(run.error.peak_width_s / 2)} s) either way."
+    if run.error.verdict == "good":
+        drawings = panels([plots.time_errors], result, run.run)
+        picture = Picture(f"Each compound's time error; {band}", drawings, height=3.0)
+    else:
+        caption = (
+            f"Left: each compound's time error; {band} Middle and right: the intensity regression "
+            "and its residuals."
+        )
+        views = [plots.time_errors, plots.intensity_pairs, plots.residual_quantiles]
+        picture = Picture(caption, panels(views, result, run.run), height=3.0, widths=(1.8, 1, 1))
     blocks: list[ReportBlock] = [Text(run.error.reason), picture]
     sections = run.error.sections
     if len(sections):

@@ -97,11 +97,12 @@ class Picture:
         """Only now is it drawn, so a summary does not wait for matplotlib."""
         from matplotlib.figure import Figure
 
+        from msalign.plots.margins import set_margins
         from msalign.plots.marks import named_places
         from msalign.plots.vector import vector_bytes
 
         checkpoint()
-        figure = Figure(figsize=(10, self.height), layout="constrained")
+        figure = Figure(figsize=(10, self.height))
         count = len(self.drawings)
         if self.stacked:
             grid = figure.subplots(count, 1, sharex=True, squeeze=False)
@@ -111,6 +112,7 @@ class Picture:
             draw(ax=ax)
             if self.stacked:
                 ax.label_outer()
+        set_margins(figure)
         svg = base64.b64encode(vector_bytes(figure)).decode()
         return DrawnPicture(svg, named_places(figure))
 

@@ -3,15 +3,18 @@
 import platform
 from collections import Counter
 from collections.abc import Callable, Iterator
-from importlib.metadata import version
 from typing import Any
+
+import numpy as np
+import pandas as pd
+import scipy
 
 from msalign import __version__
 from msalign.data.result import Analysis
 from msalign.report.blocks import cell, counted
 from msalign.report.references import REFERENCES
 
-_LIBRARIES = {"numpy": "NumPy", "scipy": "SciPy", "pandas": "pandas"}
+_LIBRARIES = {"NumPy": np, "SciPy": scipy, "pandas": pd}
 _LEVELS = {
     "majority": "the unchanged majority of the features",
     "pqn": "probabilistic quotients",
@@ -27,7 +30,7 @@ def methods_text(result: Analysis) -> str:
 
 def methods_of(result: Analysis) -> tuple[str, list[str]]:
     """The paragraph, which covers the result's sources too, and the works that it cites."""
-    libraries = ", ".join(f"{name} {version(package)}" for package, name in _LIBRARIES.items())
+    libraries = ", ".join(f"{name} {module.__version__}" for name, module in _LIBRARIES.items())
     opening = (
         f"The data were analysed with msalign {__version__} "
         f"(Python {platform.python_version()}, {libraries})."

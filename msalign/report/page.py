@@ -5,9 +5,9 @@ from dataclasses import replace
 from functools import cache
 from importlib import import_module
 from types import ModuleType
+from typing import Any
 
 import pandas as pd
-from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from msalign import __version__
 from msalign.data.result import Analysis, Result
@@ -83,7 +83,9 @@ def _settings(result: Analysis) -> Section:
 
 
 @cache
-def _templates() -> Environment:
+def _templates() -> Any:
+    from jinja2 import Environment, PackageLoader, StrictUndefined  # A summary needs none.
+
     templates = Environment(
         loader=PackageLoader("msalign.report"),
         autoescape=True,

@@ -2,7 +2,8 @@
 
 1. Write the tables, the other files and the report to a hidden staging folder on the same disk.
 2. Add provenance.json, which holds the options and a hash of every input and output.
-3. Refuse if an output would take the place of a folder or of an input.
+3. Wait for any other job that is saving to the folder. Refuse if an output would take the
+   place of a folder or of an input.
 4. Find, by their hashes, the files that this command wrote before and nobody has changed.
 5. Move the old files out and the staged ones in. If one move fails, undo them all.
 """
@@ -23,6 +24,7 @@ from msalign.execution.hashes import sha256
 from msalign.execution.threads import Progress, checkpoint
 from msalign.io.documents import write_document
 from msalign.io.files import PathLike, as_path, atomic_write, check_not_source
+from msalign.io.locks import locked, was_abandoned
 from msalign.io.tables.csv_writer import write_csv
 from msalign.io.tables.xlsx_writer import write_xlsx
 from msalign.report.methods import methods_text
@@ -30,6 +32,7 @@ from msalign.report.page import report_html
 
 _PROVENANCE = "provenance.json"
 _PROVENANCE_VERSION = 1
+_LOCK = ".msalign.lock"
 _WORKFLOW = "workflow.toml"
 
 _FolderWriters = Mapping[str, Callable[[Path], object]]
@@ -63,15 +66,18 @@ def save(
         _write_outputs(result, staging, subfolders or {}, xlsx=xlsx, report=report)
         has_same_workflow = _write_recipe(result, staging, folder)
         outputs = _write_provenance(result, staging)
-        _check_replaceable(folder, outputs, result.origin.inputs)
-        # Files of the latest command are replaced. If another command has run since, it may have
-        # used this one's files, which no longer fit the results: those are put aside.
-        to_delete = _unchanged_outputs(result, folder, [folder])
-        to_put_aside = _unchanged_outputs(result, folder, earlier_folders(folder))
-        if has_same_workflow:
-            to_delete.append(_WORKFLOW)
         checkpoint()
-        _publish(staging, folder, [*outputs, _PROVENANCE], to_delete, to_put_aside)
+        if _moved_whole(staging, folder):
+            return folder
+        with locked(folder / _LOCK):
+            _check_replaceable(folder, outputs, result.origin.inputs)
+            # Files of the latest command are replaced. If another command has run since, it may
+            # have used this one's files, which no longer fit the results: those are put aside.
+            to_delete = _unchanged_outputs(result, folder, [folder])
+            to_put_aside = _unchanged_outputs(result, folder, earlier_folders(folder))
+            if has_same_workflow:
+                to_delete.append(_WORKFLOW)
+            _publish(staging, folder, [*outputs, _PROVENANCE], to_delete, to_put_aside)
     return folder
 
 
@@ -92,14 +98,21 @@ def _staging_folder(folder: Path) -> Iterator[Path]:
 
     Errors raised within name the place that the user asked for, not this one.
     """
-    staging = None
+    holder = staging = None
     try:
         existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
         if not existing.is_dir():
             raise FileError(existing, "this is a file. Give a folder for the results.")
-        staging = existing / f".msalign-{secrets.token_hex(6)}.partial"
-        staging.mkdir()
-        yield staging
+        _remove_abandoned([existing, *([folder.absolute().parent] if existing == folder else [])])
+        holder = existing / f".msalign-{secrets.token_hex(6)}.partial"
+        staging = holder / "results"
+        holder.mkdir()
+        with locked(holder / _LOCK):
+            staging.mkdir()
+            try:
+                yield staging
+            finally:
+                shutil.rmtree(staging, ignore_errors=True)
     except FileError as error:
         if staging is None or staging not in Path(error.path).parents:
             raise
@@ -111,8 +124,17 @@ def _staging_folder(folder: Path) -> Iterator[Path]:
             "writable and has room, and that no other program has its files open.",
         ) from None
     finally:
-        if staging is not None:
-            shutil.rmtree(staging, ignore_errors=True)
+        if holder is not None:
+            shutil.rmtree(holder, ignore_errors=True)
+
+
+def _remove_abandoned(places: list[Path]) -> None:
+    """The staging folders of jobs that were killed."""
+    for place in places:
+        with suppress(OSError):
+            for holder in place.glob(".msalign-*.partial"):
+                if was_abandoned(holder / _LOCK):
+                    shutil.rmtree(holder, ignore_errors=True)
 
 
 def _write_outputs(
@@ -211,6 +233,20 @@ def _is_unchanged(folder: Path, name: str, digest: str | None) -> bool:
     return sha256(file) == digest
 
 
+def _moved_whole(staging: Path, folder: Path) -> bool:
+    """False if the folder exists, or another job has just made it."""
+    if folder.exists():
+        return False
+    folder.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        staging.rename(folder)
+    except OSError:
+        if not folder.is_dir():
+            raise
+        return False
+    return True
+
+
 def _publish(
     staging: Path, folder: Path, names: list[str], to_delete: list[str], to_put_aside: list[str]
 ) -> None:
@@ -218,10 +254,6 @@ def _publish(
 
     A file that is in the way is put aside in a new `earlier-N`, unless it is among `to_delete`.
     """
-    if not folder.exists():
-        folder.parent.mkdir(parents=True, exist_ok=True)
-        staging.rename(folder)
-        return
     aside = _next_earlier_folder(folder)
     trash = staging / ".earlier"  # Goes with the staging folder; until then a move can be undone.
     moves = []

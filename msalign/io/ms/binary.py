@@ -14,6 +14,7 @@ LARGEST_ARRAY_BYTES = 1 << 30
 
 _N_ZERO_CODES = 10  # An integer of MS-Numpress takes up to nine half bytes.
 _ZERO_CODES = b"\x88" * (_N_ZERO_CODES // 2)  # The half byte 8 stands for the integer 0.
+_NUMPRESS_COPIES = 3  # Of the numbers, that its decoder may hold at once.
 _SCALE_BYTES = 8  # "linear" and "slof" arrays start with their scale, as a big-endian double.
 _LEAST_SCALE = 1e-100  # Dividing by a smaller one could overflow.
 _LARGEST_LOGARITHM = 700  # exp overflows just above this.
@@ -68,6 +69,7 @@ def pack(values: NDArray[Any], dtype: str) -> str:
 
 
 def plain_numbers(data: bytes, dtype: str) -> NDArray[Any]:
+    _check_size(len(data) // np.dtype(dtype).itemsize)
     try:
         return np.frombuffer(data, dtype)
     except ValueError:
@@ -76,6 +78,10 @@ def plain_numbers(data: bytes, dtype: str) -> NDArray[Any]:
 
 def numpress_pic(data: bytes) -> NDArray[np.float64]:
     """Decode MS-Numpress's integers of one to nine half bytes."""
+    most_numbers = 2 * len(data)
+    _check_size(most_numbers)
+    # pynumpress aborts the process if it lacks memory, so a MemoryError must come first.
+    np.empty(_NUMPRESS_COPIES * most_numbers)
     # pynumpress aborts the process when the last integer is cut short. Ten codes for zero, half a
     # byte each, give any integer room to end, and those that are left over show where it did.
     values = np.asarray(pynumpress.decode_pic(np.frombuffer(data + _ZERO_CODES, np.uint8).copy()))
@@ -110,6 +116,12 @@ def numpress_slof(data: bytes) -> NDArray[np.float64]:
     if logarithms.max() > _LARGEST_LOGARITHM:
         raise ValueError("a numpress array has an impossible scale")
     return np.expm1(logarithms)
+
+
+def _check_size(n_numbers: int) -> None:
+    """Every number ends as a double, however small it was stored."""
+    if n_numbers * np.dtype(float).itemsize > LARGEST_ARRAY_BYTES:
+        raise ValueError("an array may decode to more than 1 GiB")
 
 
 def _scale(data: bytes) -> float:

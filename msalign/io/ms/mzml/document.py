@@ -6,13 +6,13 @@ from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryFile
 from typing import IO
-from xml.sax.saxutils import quoteattr
 
 from lxml import etree
 
 from msalign.execution.threads import checkpoint
 from msalign.io.files import CHUNK_BYTES, atomic_write
 from msalign.io.ms.markup import Element
+from msalign.io.xml_text import quoteattr
 
 _NAMESPACE = "http://psi.hupo.org/ms/mzml"
 _SCHEMA_INSTANCE = "http://www.w3.org/2001/XMLSchema-instance"
