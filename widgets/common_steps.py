@@ -1,6 +1,7 @@
 """Steps that most guides have: choose files, look at plots, run the analysis."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -8,13 +9,14 @@ import ipywidgets as w
 from matplotlib.figure import Figure
 
 from msalign.errors import InputError
-from msalign.report.blocks import ReportBlock, counted
+from msalign.report.blocks import ReportBlock, Text, counted
 from msalign.report.page import blocks_html, summary
 from msalign.workflows.examples import write_example
 from msalign.workflows.workflow import Workflow, run_from
 
 from .background import Work
 from .fields import Choice
+from .option_fields import in_panel_words
 from .parts import button, row, styled
 from .pickers import FilePicker, Filter
 from .step import Step, StepHost
@@ -66,7 +68,13 @@ class ViewStep(Step):
         self.below.children = [self._report]
 
     def report(self, blocks: Sequence[ReportBlock]) -> None:
-        self._report.value = blocks_html(blocks)
+        worded = [
+            replace(block, text=in_panel_words(block.text, self.guide.command))
+            if isinstance(block, Text)
+            else block
+            for block in blocks
+        ]
+        self._report.value = blocks_html(worded)
 
     @property
     def figure_name(self) -> str:

@@ -1,13 +1,15 @@
 """The last step of every guide."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from itertools import count
 from pathlib import Path
 from typing import Any
 
 import ipywidgets as w
 
-from msalign.errors import InputError
+from msalign.errors import FileError, InputError
+from msalign.io.documents import read_document
 from msalign.io.files import as_path
 from msalign.options import COMMANDS
 from msalign.workflows.saving import save_with
@@ -71,7 +73,18 @@ class ExportStep(Step):
             raise InputError("Type the name of a folder for the results.")
         return as_path(self.folder.value.strip('"')).absolute()
 
+    def _check_folder(self) -> None:
+        """Another analysis's tables would stay beside settings that do not give them."""
+        with suppress(FileError):
+            command = read_document(self._path() / "provenance.json", "provenance", 1).get(
+                "command"
+            )
+            if command != self.guide.command:
+                raise InputError(f"This folder holds results of {command}. Choose another.")
+
     def _save(self) -> None:
+        self.guide.check_inputs()
+        self._check_folder()
         result, path, options = self._result(), self._path(), self.guide.workflow.save_options
 
         def saved(folder: Path) -> None:

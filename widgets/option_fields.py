@@ -1,10 +1,14 @@
 """The field that stands for a declared option."""
 
-from msalign.options import kinds
+import re
+
+from msalign.options import COMMANDS, kinds
 from msalign.options.declaration import Option
 
 from .fields import Choice, Field, Flag, Names, Number, Numbers, Pairs, Words
 from .pickers import FileField, with_suffix
+
+_FLAG = re.compile(r"(?<![\w(-])--[a-z][a-z-]*[a-z]|(?<=\()--[a-z][a-z-]*[a-z](?=\))")
 
 
 def field_for(option: Option) -> Field:
@@ -29,6 +33,14 @@ def field_for(option: Option) -> Field:
         case kinds.Name():
             return Words(name, label, hint, placeholder)
     raise TypeError(f"No field is defined for {type(kind).__name__}.")
+
+
+def in_panel_words(text: str, command: str) -> str:
+    """With each of the command's flags replaced by its field's label."""
+    labels = {option.flag: option.label for option in COMMANDS[command].flattened()}
+    return _FLAG.sub(
+        lambda found: f"“{labels[found[0]]}”" if found[0] in labels else found[0], text
+    )
 
 
 def _choices(option: Option, kind: kinds.OneOf) -> dict[str, str | None]:

@@ -21,6 +21,15 @@ def with_suffix(*suffixes: str) -> Filter:
     return lambda path: path.name.lower().removesuffix(".gz").endswith(suffixes)
 
 
+def file_stamp(path: Path) -> object:
+    """It changes when the file does."""
+    try:
+        stat = path.stat()
+    except OSError:
+        return None
+    return stat.st_size, stat.st_mtime_ns
+
+
 is_table = with_suffix(".csv", ".tsv", ".txt", ".xlsx", ".parquet", ".gct", ".mztab")
 
 

@@ -81,4 +81,12 @@ class ResultTable(AnyWidget):
             "data": [[text for _, text in row] for row in cells],
         }
         names = list(map(str, frame["feature"]))
-        self.send({"type": "page", "view": message["view"], "names": names, "page": page})
+        self.send(
+            {
+                "type": "page",
+                "view": message["view"],
+                "names": names,
+                "problem": search.problem,
+                "page": page,
+            }
+        )

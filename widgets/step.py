@@ -57,6 +57,7 @@ class StepHost(Protocol):
     def start(self, work: Work, then: Callable[[Any], object], stage: str) -> None: ...
     def invalidate(self, changed: "Step") -> None: ...
     def refresh(self) -> None: ...
+    def check_inputs(self) -> None: ...
     def refresh_evidence(self) -> None: ...
     def workflow_of(self, settings: Mapping[str, Any], saving: Mapping[str, Any]) -> Workflow: ...
     def factors(self) -> pd.DataFrame: ...
@@ -79,12 +80,15 @@ class Step:
         Whether it has a second plot, of the row that is selected; and a line under the plots.
     take, is_complete
         Of a guide's first step: which table of the source it takes, and whether it needs no more.
+    set_aside
+        Of the same: the samples that the source found unusable.
     """
 
     title = about = look_for = ""
     has_plot = has_evidence = False
     selected = caption = take = ""
     is_complete = False
+    set_aside: Sequence[str] = ()
 
     def __init__(self, guide: StepHost) -> None:
         self.guide = guide
@@ -170,6 +174,9 @@ class Step:
 
     def draw_evidence(self, figure: Figure) -> None:
         """Draw what lies behind the selected row."""
+
+    def forget(self) -> None:
+        """The user has not seen this step yet, whatever was loaded into it."""
 
     def fit(self, height: int) -> None:
         """The panel has so many pixels besides the plots."""

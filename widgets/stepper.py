@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import partial
+from pathlib import Path
 from threading import RLock
 from typing import Any, ClassVar
 
@@ -22,7 +23,9 @@ from .background import Background, Work
 from .fields import Field
 from .figures import Figures
 from .frame import Frame
+from .option_fields import in_panel_words
 from .parts import close_all, column, show
+from .pickers import file_stamp
 from .step import EvidenceViews, Step
 
 _LOCK = RLock()  # One for all, since the guides of a chain change each other.
@@ -74,6 +77,7 @@ class Guide:
         self._position = self._reached = self._heading_for = 0
         self._unshown: dict[str, Any] = {}
         self._handed: Analysis | None = None
+        self._stamps: dict[Path, object] = {}
         self._background = Background(self.guarded, self._show_state)
         self._build_steps()
         self._all_steps = list(self.steps)
@@ -173,15 +177,18 @@ class Guide:
 
     @property
     def left_out(self) -> list[str] | None:
-        """None if this analysis cannot leave samples out."""
-        return next((field.value or [] for _, field in self._leave_out_fields()), None)
+        """By the user. None if this analysis cannot leave samples out."""
+        for _, field in self._leave_out_fields():
+            return [name for name in field.value or () if name not in self.steps[0].set_aside]
+        return None
 
     def leave_out(self, name: str | None) -> None:
         """Leave one more sample out, or with None put all back; and run up to this step again."""
         position = self._position
         for step, field in self._leave_out_fields():
             with self.quietly():
-                field.set(name and [*(field.value or ()), name])
+                kept_out = [*(field.value or ()), name] if name else list(self.steps[0].set_aside)
+                field.set(kept_out or None)
                 for other in self.steps if name else ():
                     other.leave_out(str(name))
             self.invalidate(step)
@@ -216,7 +223,7 @@ class Guide:
 
     def say(self, message: str, tone: str = "warning") -> None:
         """Show a message under the step: a "warning", an "error" or a "success"."""
-        self._frame.say(message, tone)
+        self._frame.say(in_panel_words(message, self.command), tone)
 
     def start(self, work: Work, then: Callable[[Any], object], stage: str) -> None:
         """Do `work` in the background, and give its outcome to `then`."""
@@ -240,6 +247,19 @@ class Guide:
                 self._fit()
                 self._figures.show(step)
 
+    def check_inputs(self) -> None:
+        """If a file has changed since it was analysed, go back to the guide that read it."""
+        for guide in [*self._sources(), self]:
+            changed = [file for file, stamp in guide._stamps.items() if file_stamp(file) != stamp]
+            if changed:
+                guide._take_screen()
+                guide.invalidate(guide.steps[0])
+                why = (
+                    f"{changed[0].name} has changed since it was read, so the steps must run again."
+                )
+                guide.say(why)
+                raise InputError(why)
+
     def refresh_evidence(self) -> None:
         if self._ready:
             self._figures.show_evidence()
@@ -254,6 +274,7 @@ class Guide:
 
     def go_on(self, command: str) -> None:
         """Hand the result to the guide of this command, and show that."""
+        self.check_inputs()
         follower = self._follower(command)
         follower._take_screen()
         if follower._handed is not self.result:
@@ -306,6 +327,8 @@ class Guide:
         self._reached = min(choices["reached"], len(self.steps) - 1)
         for step in self.steps[1 : self._reached + 1]:
             step.state = "stale"
+        for step in self.steps[self._reached + 1 :]:
+            step.forget()
         for later in choices["followers"]:
             self._follower(later["command"])._restore(later)
         self._show_state()
@@ -416,6 +439,8 @@ class Guide:
             step.output = None
             if step.state == "done":
                 step.state = "new" if step is changed else "stale"
+        if not any(isinstance(step.output, Analysis) for step in self.steps):
+            self._stamps = {}
         for follower in self.followers.values():
             follower._handed = None
             follower._outdate(follower.steps[0])
@@ -478,6 +503,7 @@ class Guide:
         self._reached, self._handed = 0, None
         for step in self.steps:
             step.state = "new"
+            step.forget()
         if self.source is not None and self.source.result is not None:
             self._receive()
         self._show_state()
@@ -493,6 +519,7 @@ class Guide:
             self._advance()
 
     def _advance(self) -> None:
+        self.check_inputs()
         self._step.check()
         self._step.state = "done"
         self._go(self._position + 1)
@@ -515,6 +542,8 @@ class Guide:
                 self._frame.announce(self._step, self._position + 1)
 
     def _arrive(self, output: object) -> None:
+        if isinstance(output, Analysis) and output is not self._step.output and not self._stamps:
+            self._stamps = {file: file_stamp(file) for file in output.origin.inputs}
         self._step.output = output
         with self.quietly():
             self._step.fill()

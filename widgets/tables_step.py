@@ -34,7 +34,6 @@ class TablesStep(Step):
         self.table = self.inputs[table]
         self.samples = self.inputs.get("samples") or self.field("samples")
         self._left_out = self.field("leave_out")
-        self._unusable: list[str] = []
         self._handed = Choice("", "Table to go on with")
         self._handed.on_change(guide.guarded(self.changed))
         self._example = row(example_button(guide, example, self.use_example))
@@ -78,11 +77,11 @@ class TablesStep(Step):
         self._handed.offer({one.label: name for name, one in products_of(result).items()})
         if self._handed_sheet() is not None:
             self.samples.control.placeholder = "That of the earlier steps"
-        chosen = [name for name in self._left_out.value or () if name not in self._unusable]
+        chosen = [name for name in self._left_out.value or () if name not in self.set_aside]
         if self._handed_sheet() is not None and not self.samples.value:
             chosen = [name for name in chosen if name in self._handed_sheet().names]
-        self._unusable = unusable_samples(result) if "samples" in self.inputs else []
-        self._left_out.set(list(dict.fromkeys([*chosen, *self._unusable])) or None)
+        self.set_aside = unusable_samples(result) if "samples" in self.inputs else []
+        self._left_out.set(list(dict.fromkeys([*chosen, *self.set_aside])) or None)
 
     def load(self, settings: Mapping[str, Any]) -> None:
         super().load(settings)

@@ -182,7 +182,7 @@ def find_features(
     cells = judge_cells(matches, faint, is_saved=rows.reference.compounds is not None)
     compounds = listed_compounds(peaks, rows, matches, cells, batch, match_error)
 
-    resolved = dict(alignment.origin.options)
+    resolved = dict(alignment.origin.options) if done is None else {}
     resolved.update(
         reference=reference,
         group=batch.group_column,

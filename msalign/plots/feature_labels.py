@@ -9,11 +9,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from msalign.plots.marks import mark_points
-from msalign.plots.style import PALE, safe_label
+from msalign.plots.style import PALE, safe_label, text_scale
 
 _NAMED_HITS = 6  # On each side.
 _ROOMY_INCHES = 7
-_LEGEND_INCHES = 0.8
+_LEGEND_INCHES, _ABOVE_INCHES = 0.8, 0.3
 _LONGEST = {True: 12, False: 32}  # A name, by whether the plot is narrow.
 _LETTER_INCHES, _LINE_INCHES = 0.072, 0.16
 _BESIDE = 1.1  # Names start at this multiple of the points' reach.
@@ -55,18 +55,26 @@ def name_hits(ax: Axes, hits: pd.DataFrame, reach: float) -> None:
     """
     figure = ax.get_figure()
     assert figure is not None
-    width_in, height_in = ax.get_position().size * figure.bbox.size / figure.dpi
+    width_in = ax.get_position().width * figure.bbox.width / figure.dpi
+    height_in = ax.get_position().height * figure.bbox.height / figure.dpi
     sides = [hits[np.sign(hits["x"]) == sign].nlargest(_NAMED_HITS, "y") for sign in (-1, 1)]
     is_narrow = bool(width_in < _ROOMY_INCHES)
     names = [_short_labels(side) if is_narrow else feature_labels(side) for side in sides]
     names = [[safe_label(name, _LONGEST[is_narrow]) for name in side] for side in names]
-    width_in = max(width_in - _LEGEND_INCHES, 1)
-    shares = [_LETTER_INCHES * max(map(len, side), default=0) / width_in for side in names]
+    if is_narrow:
+        _move_legend_above(ax)
+    else:
+        width_in -= _LEGEND_INCHES
+    letter = _LETTER_INCHES * text_scale(figure) / width_in
+    shares = [letter * max(map(len, side), default=0) for side in names]
+    if sum(shares) > 1 - _LEAST_POINTS_SHARE:  # The side with the weaker hits gives way.
+        weaker = int(sides[1]["y"].sum() < sides[0]["y"].sum())
+        sides[weaker], names[weaker], shares[weaker] = sides[weaker][:0], [], 0
     whole = 2 * _BESIDE * reach / max(1 - sum(shares), _LEAST_POINTS_SHARE)
     ax.set_xlim(-_BESIDE * reach - shares[0] * whole, _BESIDE * reach + shares[1] * whole)
 
     top = ax.get_ylim()[1]
-    step = top * _LINE_INCHES / height_in
+    step = top * _LINE_INCHES * text_scale(figure) / (height_in - _ABOVE_INCHES)
     for sign, side, labels in zip((-1, 1), sides, names, strict=True):
         edge, height = sign * _BESIDE * reach, top + step / 2
         for label, x, y in zip(labels, side["x"], side["y"], strict=True):
@@ -74,6 +82,20 @@ def name_hits(ax: Axes, hits: pd.DataFrame, reach: float) -> None:
             ax.plot([x, edge], [y, height], color=PALE, linewidth=0.5, zorder=1)
             alignment = "left" if sign > 0 else "right"
             ax.text(edge, height, label, ha=alignment, va="center", size=8).set_in_layout(False)
+
+
+def _move_legend_above(ax: Axes) -> None:
+    old = ax.get_legend()
+    if old is not None:
+        labels = [text.get_text() for text in old.get_texts()]
+        handles = [handle for handle in old.legend_handles if handle is not None]
+        place: dict[str, Any] = {
+            "loc": "lower left",
+            "bbox_to_anchor": (0, 1),
+            "borderpad": 0,
+            "handletextpad": 0,
+        }
+        ax.legend(handles, labels, ncols=len(labels), frameon=False, fontsize=8.5, **place)
 
 
 def _short_labels(rows: pd.DataFrame) -> list[str]:

@@ -100,8 +100,8 @@ def volcano(result: Proteins, *, q_value: float = 0.05, ax: Axes | None = None) 
     mark_rows(ax, points, "x", "y")
     ax.set_ylim(0, 1.08 * max([*heights.nlargest(1), 2]))
     reach = max([*ratios[np.isfinite(ratios)].abs().nlargest(1), 0.5])
-    name_hits(ax, points[points["q_value"] <= q_value], reach)
     add_legend(ax, marks)
+    name_hits(ax, points[points["q_value"] <= q_value], reach)
     return ax
 
 

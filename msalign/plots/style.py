@@ -35,6 +35,11 @@ def styled_axes(ax: Axes | None, xlabel: str = "", ylabel: str = "", title: str 
     return ax
 
 
+def text_scale(figure: object) -> float:
+    """By how much its text will be shrunk once it is drawn."""
+    return float(getattr(figure, "text_scale", 1))
+
+
 def safe_label(text: object, max_length: int = 70) -> str:
     """A user's text, shortened in the middle if long, and safe from being read as a formula."""
     text = str(text)

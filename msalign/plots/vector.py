@@ -20,7 +20,7 @@ COLUMN_SIZES_MM = {"single": (89, 67), "double": (183, 95)}
 _MM_PER_INCH = 25.4
 _PRINT_SCALE = 0.72  # Takes the screen's text of 8 to 10.5 pt to 6 to 7.5 pt.
 _MOST_VECTOR_DOTS = 3000  # A denser cloud is an image within the figure.
-_SCREEN_DPI, _PRINT_DPI = 200, 600
+_SCREEN_DPI, _PRINT_DPI = 150, 600
 _STYLE = {"svg.fonttype": "none", "svg.hashsalt": "msalign", "pdf.fonttype": 42}
 _style_lock = Lock()  # matplotlib's style is one for all threads.
 
@@ -44,6 +44,7 @@ def for_paper(draw: Callable[[Figure], object], kind: str, columns: str) -> byte
     """Draw on a new figure of a journal's size, with text to suit it."""
     width_mm, height_mm = COLUMN_SIZES_MM[columns]
     figure = Figure((width_mm / _MM_PER_INCH, height_mm / _MM_PER_INCH), layout="constrained")
+    vars(figure)["text_scale"] = _PRINT_SCALE
     draw(figure)
     for text in set(figure.findobj(Text)):
         text.set_fontsize(_PRINT_SCALE * float(text.get_fontsize()))

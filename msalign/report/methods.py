@@ -3,6 +3,7 @@
 import platform
 from collections import Counter
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ import scipy
 
 from msalign import __version__
 from msalign.data.result import Analysis
+from msalign.fdr.qvalues import CALL_FDR
 from msalign.report.blocks import cell, counted
 from msalign.report.references import REFERENCES
 
@@ -41,7 +43,10 @@ def methods_of(result: Analysis) -> tuple[str, list[str]]:
 
 def _sentences(result: Analysis) -> Iterator[str]:
     if result._recipe is not None and result._recipe.source is not None:
-        yield from _sentences(result._recipe.source)
+        source: Any = result._recipe.source
+        if (source._COMMAND, result._COMMAND) == ("spectra", "compare"):
+            source = replace(source, comparison=None)  # This comparison takes the place of its own.
+        yield from _sentences(source)
     options: Any = result.origin.options
     if options.get("leave_out"):
         yield f"These samples were left out: {', '.join(options['leave_out'])}."
@@ -110,14 +115,13 @@ def _features(result: Any, options: Any) -> Iterator[str]:
     if options["drift_qc"]:
         yield "Intensity drift was corrected on the QC runs."
     yield from _normalised(options)
-    if result.proteins is not None:
-        yield (
-            f"Identifications named {counted(len(result.peptides), 'peptide ion')}, which were "
-            f"rolled up to {counted(len(result.proteins), 'protein')}."
-        )
+    if result.peptides is not None:
+        yield f"Identifications named {counted(len(result.peptides), 'peptide ion')}."
+    if result.proteins:
+        yield f"Those were rolled up to {counted(len(result.proteins), 'protein')}."
 
 
-def _comparison(result: Any, options: Any) -> Iterator[str]:
+def _comparison(result: Any, options: Any, fdr: float = CALL_FDR) -> Iterator[str]:
     logged = "log2-transformed and " if options.get("transform", "log2") == "log2" else ""
     yield (
         f"The amounts of {counted(len(result.logs), 'feature')} in {len(result.samples)} samples "
@@ -132,7 +136,7 @@ def _comparison(result: Any, options: Any) -> Iterator[str]:
         yield "An error shared by all features was added where the repeats understated the scatter."
     yield (
         f"p-values of {'; '.join(result.contrasts['contrast'])} were adjusted after Benjamini and "
-        "Hochberg (1995), and features with q ≤ 0.05 were called."
+        f"Hochberg (1995), and features with q ≤ {fdr:g} were called."
     )
     if result.enrichment is not None:
         yield "Gene sets were tested for an excess of calls."
@@ -177,7 +181,7 @@ def _spectra(result: Any, options: Any) -> Iterator[str]:
     if n_outliers := int(used["outlier"].sum()):
         yield f"Outlying spectra ({n_outliers}) were left out of the mean and the tests."
     if result.comparison is not None:
-        yield from _comparison(result.comparison, result.comparison.origin.options)
+        yield from _comparison(result.comparison, result.comparison.origin.options, options["fdr"])
 
 
 def _silac(result: Any, options: Any) -> Iterator[str]:
@@ -203,7 +207,7 @@ def _silac(result: Any, options: Any) -> Iterator[str]:
             "gibbs": "by the Gibbs sampler of Wijayawardana (2011)",
         }
         way = ways.get(options["combine"], "in a hierarchical model")
-        yield f"The {len(result.replicates)} replicates were combined {way}."
+        yield f"Replicates were combined {way}."
     if result.losses:
         yield "Peptides with one channel were kept, as evidence that the other was weak."
     after = "" if result.fdr is None else ", with local false discovery rates after Efron (2008)"

@@ -11,8 +11,9 @@ from msalign._arrays import Bools, Ints
 from msalign.report.blocks import ReportTable
 from msalign.report.findings import SEQUENCES
 
-_NUMBER = r"-?\d*\.?\d+(?:e-?\d+)?"
+_NUMBER = r"[-+]?\d*\.?\d+(?:e-?\d+)?"
 _CONDITION = re.compile(rf"([^\s<>=]+)\s*(<=|>=|<|>|=)\s*({_NUMBER})")
+_SIGNS = str.maketrans({"≤": "<=", "≥": ">=", "−": "-"})
 _MZ = re.compile(r"\d+(?:\.(\d*))?")
 _COMPARISONS = {
     "<": operator.lt,
@@ -32,6 +33,7 @@ class RowSearch:
 
     def __init__(self, table: ReportTable) -> None:
         self.table = table
+        self.problem = ""  # Why the last search could not be understood.
         self._orders: dict[tuple[str, bool], Ints] = {}
         self._last: tuple[str, Bools] | None = None
 
@@ -63,7 +65,11 @@ class RowSearch:
         return [frame[name].astype("string[pyarrow]").fillna("").str.lower() for name in names]
 
     def _matches(self, search: str) -> Bools:
-        search = re.sub(r"(?<=\d),(?=\d)", ".", search.lower()).replace("≤", "<=")
+        search = re.sub(r"(?<=\d),(?=\d)", ".", search.lower()).translate(_SIGNS)
+        headings = sorted(self.table.columns().items(), key=lambda item: -len(item[1]))
+        for name, heading in headings:  # One of several words must count as one.
+            search = re.sub(rf"(?<!\S){re.escape(heading.lower())}(?=\s*[<>=])", name, search)
+        self.problem = ""
         is_match = np.ones(len(self.table.frame), bool)
         for heading, sign, number in _CONDITION.findall(search):
             is_match &= _COMPARISONS[sign](self._numbers(heading), float(number))
@@ -79,6 +85,7 @@ class RowSearch:
         named = [name for name in numeric if heading in (name, headings[name].lower())]
         named += [name for name in numeric if headings[name].lower().startswith(heading)]
         if not named:
+            self.problem = f"There is no column of numbers whose heading starts with “{heading}”."
             return np.full(len(self.table.frame), np.nan)
         return np.asarray(self.table.frame[named[0]].to_numpy(float, na_value=np.nan))
 

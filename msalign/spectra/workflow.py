@@ -18,6 +18,7 @@ from msalign.data.feature_table import Normalization, check_sample_names
 from msalign.errors import InputError
 from msalign.execution.calls import current_call, declared
 from msalign.execution.threads import Progress, run_task
+from msalign.fdr.qvalues import CALL_FDR
 from msalign.io.files import PathLike, file_of
 from msalign.io.plates import Spectra, Spots, gather_spots
 from msalign.io.samples import SheetSource, read_samples, select_samples
@@ -293,6 +294,11 @@ def _with_comparison(
     peaks = result.peaks
     if comparison is not None:
         q_value = q_values_by_peak(comparison, peaks["feature"])
+        if options["fdr"] != CALL_FDR:
+            warnings.append(
+                f"Peaks are called at q ≤ {options['fdr']:g}. The volcano and contrasts.csv still "
+                f"count those at q ≤ {CALL_FDR:g}."
+            )
         kind = np.where(q_value <= options["fdr"], "differs", "common")
         peaks = peaks.assign(kind=kind, q_value=q_value, variation_q_value=peaks["q_value"])
     return replace(

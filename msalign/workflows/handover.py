@@ -60,7 +60,10 @@ VARIABLES = {"align": "alignment", "features": "features", "spectra": "peaks", "
 def products_of(result: Analysis) -> dict[str, Product]:
     """Those that this result has, the most useful first."""
     offered = PRODUCTS.get(result._COMMAND, {})
-    products = {name: one for name, one in offered.items() if one.of(result) is not None}
+    tables = {name: one.of(result) for name, one in offered.items()}
+    products = {name: offered[name] for name, table in tables.items() if table}
+    if "peptides" in products and "proteins" not in products:
+        return {"peptides": products["peptides"], **products}
     if "compounds" in products and "proteins" not in products and _are_mostly_unsure(result):
         return {"features": products["features"], **products}
     return products

@@ -164,7 +164,7 @@ def _write_recipe(result: Analysis, staging: Path, folder: Path) -> bool:
         # The one workflow file serves the whole chain, and a copy has none of its own.
         save_with(replace(source), staging / earlier.command, earlier.save_options)
         recipe = source._recipe
-    _write_text(workflow.script(), staging / "analysis.py")
+    _write_text(workflow._script_in(folder), staging / "analysis.py")
     with suppress(MsalignError):
         if workflow._is_saved_as(folder / _WORKFLOW):  # It may have the user's comments.
             shutil.copyfile(folder / _WORKFLOW, staging / _WORKFLOW)

@@ -188,14 +188,27 @@ class Workflow:
 
     def _text(self, folder: Path) -> str:
         """Its file, as it would be saved in this folder."""
+        heading = {"format": "msalign-workflow", "format_version": _VERSION if self.source else 1}
+        return tomli_w.dumps(heading | self._seen_from(folder)._document())
+
+    def _script_in(self, folder: Path) -> str:
+        """Its script, for a file in this folder that can be moved with it."""
+        portable = self._seen_from(folder)
+        if repr(portable) == repr(self._with_paths(lambda file: file.absolute().as_posix())):
+            return self.script()
+        opening = (
+            "import os\n\nimport msalign\n\nos.chdir(os.path.dirname(os.path.abspath(__file__)))"
+        )
+        return portable.script().replace("import msalign\n", opening, 1)
+
+    def _seen_from(self, folder: Path) -> Workflow:
         folder = folder.absolute()
 
         def portable(file: Path) -> str:
             file = file.absolute()
             return (file.relative_to(folder) if file.is_relative_to(folder) else file).as_posix()
 
-        heading = {"format": "msalign-workflow", "format_version": _VERSION if self.source else 1}
-        return tomli_w.dumps(heading | self._with_paths(portable)._document())
+        return self._with_paths(portable)
 
     def _document(self) -> dict[str, Any]:
         document = {"command": self.command, "settings": self.settings, "save": self.save_options}

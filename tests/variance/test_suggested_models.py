@@ -48,6 +48,22 @@ def sheet_of(**levels):
             {"group": "ab", "bio_rep": [1, 2, 3], "tech_rep": [1, 2]},
             "~ group + (1|group:bio_rep)",
         ),
+        (
+            {"subject": "abcd", "injection": [1, 2], "prep": [1, 2]},
+            "~ (1|subject) + (1|subject:prep)",
+        ),
+        (
+            {"strain": "abc", "mouse": [1, 2, 3, 4], "inj": [1, 2]},
+            "~ (1|strain) + (1|strain:mouse)",
+        ),
+        (
+            {"cage": range(6), "mouse": [1, 2, 3], "inj": [1, 2], "group": lambda f: f["cage"] % 2},
+            "~ group + (1|cage) + (1|cage:mouse)",
+        ),
+        (
+            {"mouse_sex": lambda f: f["mouse_id"] % 2, "mouse_id": range(8), "inj": [1, 2]},
+            "~ mouse_sex + (1|mouse_id)",
+        ),
         ({"group": "ab", "replicate": [1, 2, 3]}, "~ group"),
         (
             {"donor": "abcd", "extract": [1, 2], "vial": [1, 2], "injection": [1, 2]},

@@ -91,7 +91,7 @@ def test_spectra_go_on_to_variance(open_guide, check_replays):
     user.press("Sources of variation")
     user.go_to("Components")
     user.try_every_view()
-    assert user.guide.result.model == "~ group"
+    assert user.guide._step.output.model == "~ group"
     check_replays(user, "variance")
 
 
@@ -224,3 +224,40 @@ def test_figures_have_a_journals_size(open_guide, size, width_mm):
     )
     assert "log2 high / control</text>" in svg
     assert Path("msalign-figures/volcano.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_a_file_that_is_edited_puts_the_result_out_of_date(open_guide):
+    user = open_guide("compare")
+    user.press("Use example data")
+    user.go_to("Export")
+    sheet = Path(user.guide.workflow.settings["samples"])
+    pd.read_csv(sheet)[1:].to_csv(sheet, index=False)
+    user.press("Save tables and report")
+    assert "has changed" in user.message
+    assert user.guide.result is None
+    user.press("Export")
+    assert len(user.guide.result.samples) == 23
+
+
+def test_the_design_of_spectra_is_handed_on(open_guide):
+    user = open_guide("spectra")
+    user.press("Use example data")
+    user.go_to("Options")
+    user.set("Groups", "group")
+    user.set("Which group is the control?", "case")
+    user.press("Next", "Compare groups", "Next")
+    assert user.guide.result.contrasts["contrast"].tolist() == ["control vs case"]
+    assert user.guide.result.methods().count("linear model") == 1
+
+
+def test_one_label_in_two_cages_is_two_animals(open_guide):
+    rows = [(f"s{k}", "ab"[k // 18], k // 6, k // 2 % 3) for k in range(36)]
+    sheet = pd.DataFrame(rows, columns=["sample", "group", "cage", "mouse"])
+    sheet.to_csv("sheet.csv", index=False)
+    values = np.random.default_rng(0).lognormal(10, 1, (50, 36))
+    pd.DataFrame(values, columns=sheet["sample"]).rename_axis("feature").to_csv("table.csv")
+    user = open_guide("compare")
+    user.set("Table", "table.csv")
+    user.set("Sample sheet", "sheet.csv")
+    user.go_to("Differences")
+    assert user.guide.result.model == "~ factor(group) + (1|cage) + (1|cage:mouse)"

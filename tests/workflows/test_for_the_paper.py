@@ -83,6 +83,7 @@ def test_integration_leaves_a_sample_out(tmp_path):
         ("m/z 300,2 q<0.01", "a"),
         ("peptidek", "c"),
         ("q > 1e-2 m/z < 400", "b"),
+        ("Local FDR ≥ +0,5", "d"),
         ("(", ""),
         ("nothing < 3", ""),
     ],
@@ -94,10 +95,13 @@ def test_searching_rows(search, found):
             "gene": ["ALB", None, "TF", "Alb2"],
             "mz": [300.188, 300.29, 300.31, 1300.2],
             "q_value": [0.001, 0.02, np.nan, 0.5],
+            "lfdr": [0, 0, 0, 0.9],
             "sequences": ["", "", "AAK PEPTIDEK", ""],
         }
     )
-    rows = RowSearch(ReportTable(frame, {"gene": "Gene", "mz": "m/z", "q_value": "q"}))
+    rows = RowSearch(
+        ReportTable(frame, {"gene": "Gene", "mz": "m/z", "q_value": "q", "lfdr": "Local FDR"})
+    )
     assert "".join(frame["feature"][rows.rows(search)]) == found
     assert rows.rows("", "q_value", descending=True).tolist() == [3, 1, 0, 2]
     assert rows.rows("", "gene").tolist() == [0, 3, 2, 1]

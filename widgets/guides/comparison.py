@@ -1,6 +1,7 @@
 """The guide to what differs between groups."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from typing import Any
 
 import ipywidgets as w
@@ -9,12 +10,14 @@ from matplotlib.figure import Figure
 
 from msalign import plots
 from msalign.comparison.study import build_study, group_column
+from msalign.data import SampleSheet
 from msalign.errors import InputError
 from msalign.io.samples import only_samples
 from msalign.report.blocks import ReportTable, Text
 from msalign.report.findings import differences_table, with_peptides_of
 from msalign.report.page import blocks_html
-from msalign.variance.suggest import guess_roles
+from msalign.variance.formula import quoted
+from msalign.variance.suggest import ColumnRoles, guess_roles, model_of, subject_groupings
 
 from ..common_steps import Views
 from ..explore_step import ExploreStep
@@ -45,7 +48,8 @@ class _DesignStep(Step):
 
     def __init__(self, guide: Guide, tables: _GroupTablesStep) -> None:
         super().__init__(guide)
-        self._tables, self._suggests_subject = tables, True
+        self._tables, self._suggested = tables, ""
+        self.forget()
         self.group = Choice("group", "Which column is the group?", {"Automatic": None})
         self.control = self.choice("control", {"Automatic": None})
         self.subject = Choice(
@@ -65,7 +69,11 @@ class _DesignStep(Step):
 
     def load(self, settings: Mapping[str, Any]) -> None:
         super().load(settings)
-        self._suggests_subject = "table" not in settings and not settings.get("take")
+        self._is_loaded = True
+
+    def forget(self) -> None:
+        self._is_loaded = False
+        self._columns: list[str] = []
 
     def fill(self) -> None:
         sheet = self._tables.sheet()
@@ -74,9 +82,34 @@ class _DesignStep(Step):
         self.subject.offer({_NO_SUBJECT: None} | columns)
         self.batch.offer(list(columns))
         self.covariates.offer(list(columns))
-        subject = guess_roles(sheet).subject
-        if self._suggests_subject and subject and not self.settings()["model"]:
-            self.subject.control.value, self._suggests_subject = subject, False
+        if list(columns) != self._columns and not self._is_loaded:
+            self._suggest(sheet)
+        self._is_loaded, self._columns = False, list(columns)
+
+    def _suggest(self, sheet: SampleSheet) -> None:
+        """What the earlier guide was told; or else the subject, by its column's name."""
+        told = self.guide.source.workflow.settings if self.guide.source else {}
+        for field in (self.group, self.subject, self.control):
+            if field.value is None and told.get(field.name):
+                field.set(told[field.name])
+        model = next(field for field in self.fields if field.name == "model")
+        if model.value == self._suggested:
+            model.set(None)
+        roles = guess_roles(sheet)
+        if roles.subject is None or self.subject.value or model.value:
+            return
+        unit = subject_groupings(roles, sheet)[0]
+        if len(unit) == 1:
+            self.subject.control.value = roles.subject
+            return
+        # The same label in two cages is two animals, which only a formula can say.
+        with suppress(InputError):
+            group = group_column(sheet, self.group.value)
+            traits = [name for name in unit if name in roles.treatments and name != group]
+            housing = [name for name in unit if name in roles.sources]
+            formula = model_of(ColumnRoles([group, *traits], roles.subject, housing), sheet)
+            self._suggested = formula.replace(quoted(group), f"factor({quoted(group)})", 1)
+            model.set(self._suggested)
 
     def update(self) -> None:
         self._sentence.value = ""

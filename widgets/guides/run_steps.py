@@ -18,6 +18,7 @@ from msalign.workflows.preview import Preview, preview_runs
 from ..background import Work
 from ..common_steps import FilesStep, Views, ViewStep
 from ..fields import Choice
+from ..pickers import file_stamp
 from ..samples_step import SamplesStep
 from ..sheet_files import is_beside_the_data
 from ..step import Step
@@ -59,7 +60,7 @@ class InspectStep(ViewStep):
 
     def work(self) -> Work:
         files, options = self._samples.files, self.settings()
-        stamps = [file.exists() and file.stat().st_mtime_ns for file in files.values()]
+        stamps = list(map(file_stamp, files.values()))
         asked, (last_asked, last) = (list(files.items()), stamps, options), self._last
 
         def read(progress: Progress) -> Preview:

@@ -193,9 +193,13 @@ class _ProteinsStep(ExploreStep):
         return proteins_table(self._contrast())
 
     def blocks(self) -> Sequence[ReportBlock]:
-        shown = self._contrast()
+        shown, contrasts = self._contrast(), list(self.contrast.control.options)
+        blocks = list(summary(self.output).blocks)
+        leads = [one for one in blocks if isinstance(one, Text) and one.tone == "lead"]
+        if len(leads) == len(contrasts) > 1:  # The chosen contrast's comes first.
+            blocks.insert(0, blocks.pop(blocks.index(leads[self.contrast.control.index])))
         return [
-            *summary(shown).blocks,
+            *blocks,
             *([] if shown.agreement is None else [agreement_table(shown)]),
         ]
 

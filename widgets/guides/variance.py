@@ -21,6 +21,7 @@ from msalign.report.page import blocks_html
 from msalign.report.variance import plan_notes, plan_table
 from msalign.variance.components import VarianceComponents, load_table, with_table_factors
 from msalign.variance.design import RESIDUAL, build_design
+from msalign.variance.formula import parse
 from msalign.variance.suggest import ColumnRoles, guess_roles, model_in_words, model_of
 
 from ..background import Work
@@ -78,7 +79,7 @@ class _ModelStep(Step):
             self.transform.set("none")  # They are logs already.
         if self._columns != list(self._sheet().factors):
             self._columns = list(self._sheet().factors)
-            self._ask(guess_roles(sheet))
+            self._ask(self._as_in_model(guess_roles(sheet)))
         if self.model.value in (None, self._suggested):
             self._suggest()
 
@@ -95,6 +96,25 @@ class _ModelStep(Step):
     def check(self) -> None:
         super().check()
         self.update()
+
+    def forget(self) -> None:
+        self._columns = self._suggested = None
+
+    def load(self, settings: Mapping[str, Any]) -> None:
+        super().load(settings)
+        self.forget()
+
+    def _as_in_model(self, guessed: ColumnRoles) -> ColumnRoles:
+        """The answers that go with a model that was loaded or typed."""
+        columns = self._columns or []
+        if self.model.value not in (None, self._suggested):
+            with suppress(MsalignError):
+                formula = parse(self.model.value, columns)
+                random = list(dict.fromkeys(columns[term[-1]] for term in formula.random))
+                subject = guessed.subject if guessed.subject in random else None
+                treatments = [columns[k] for k in formula.fixed_columns]
+                return ColumnRoles(treatments, subject, [one for one in random if one != subject])
+        return guessed
 
     def _ask(self, roles: ColumnRoles) -> None:
         columns = self._columns or []

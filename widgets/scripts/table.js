@@ -104,6 +104,7 @@ function show(model, el, { jQuery }) {
     if (message.type === "page" && message.view === view) {
       names = message.names;
       answer(message.page);
+      if (message.problem) el.querySelector(".dt-empty")?.replaceChildren(message.problem);
       if (pick !== null) choose(pick);
       pick = null;
     } else if (message.type === "reveal" && table) {

@@ -82,7 +82,10 @@ def match_compounds(
     cells = first.cells
     if not is_saved:
         envelopes, cells = _without_repeats(first, rules)
+    del first  # For a hundred runs, each of these takes hundreds of megabytes.
     second = search(envelopes, cells, decoys_per_cell(cells.size))
+    del cells
+    tables.clear()
     if frequency is None:
         return second
     is_found = np.isfinite(second.cells["score"])
