@@ -5,9 +5,10 @@ BUILD := pyproject.toml setup.py $(wildcard msalign/_kernels/*.pyx msalign/_kern
 # The folder with what each release promised. It is not part of the repository.
 RELEASED ?= $(abspath ../shared/released)
 
-.PHONY: demo notebooks test lint release-check simulations bench test-dependencies test-build
+.PHONY: demo notebooks test lint release-check simulations bench lower-bounds api test-dependencies test-build
 
 demo: .venv/installed
+	@echo "Running every workflow on simulated data."
 	.venv/bin/msalign demo -o msalign-demo
 
 notebooks: .venv/installed
@@ -38,9 +39,25 @@ simulations: .venv-test/installed
 bench: .venv-test/installed
 	.venv-test/bin/pytest benchmarks --benchmark-columns=min,median
 
+api: .venv-test/installed
+	.venv-test/bin/python docs/api_page.py > docs/api.md
+
+# The tests, with the oldest version of each dependency that pyproject.toml allows.
+lower-bounds:
+	$(PYTHON) -m venv --clear .venv-oldest
+	.venv-oldest/bin/python .ci/requirements.py --oldest test > .venv-oldest/requirements.txt
+	.venv-oldest/bin/pip install --quiet --requirement .venv-oldest/requirements.txt
+	.venv-oldest/bin/pip install --quiet --no-deps --editable .
+	OPENBLAS_NUM_THREADS=1 .venv-oldest/bin/pytest -n 2 --dist worksteal -m "not long"
+
 .venv/installed: $(BUILD)
-	$(PYTHON) -m venv .venv
-	.venv/bin/pip install --quiet --editable .
+	@echo "Step 1 of 3: making a Python environment in .venv."
+	@$(PYTHON) -m venv .venv
+	@echo "Step 2 of 3: downloading the libraries that msalign needs."
+	@.venv/bin/python .ci/requirements.py > .venv/requirements.txt
+	@.venv/bin/pip install --quiet --requirement .venv/requirements.txt
+	@echo "Step 3 of 3: compiling msalign's kernels. This takes a few minutes, and only once."
+	@.venv/bin/pip install --quiet --no-deps --editable .
 	touch $@
 
 # The tests import a small part of what they install, so Python compiles it as needed and keeps it.
@@ -52,10 +69,7 @@ unexport PYTHONDONTWRITEBYTECODE
 
 # Fetching takes about as long as compiling the kernels, so the two go side by side.
 test-dependencies:
-	.venv-test/bin/python -c "import tomllib; \
-		project = tomllib.load(open('pyproject.toml', 'rb'))['project']; \
-		print(*project['dependencies'], *project['optional-dependencies']['test'], sep='\n')" \
-		> .venv-test/requirements.txt
+	.venv-test/bin/python .ci/requirements.py test > .venv-test/requirements.txt
 	.venv-test/bin/pip install --quiet --no-compile --requirement .venv-test/requirements.txt
 
 test-build:

@@ -11,8 +11,8 @@ def data():
     default = Path(__file__).resolve().parents[1] / "shared" / "data"
     folder = Path(os.environ.get("MSALIGN_TEST_DATA", default))
     if not folder.is_dir():
-        stop = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
-        stop("the public test data is absent; set MSALIGN_TEST_DATA to its folder")
+        stop = pytest.fail if os.environ.get("MSALIGN_REQUIRE_ALL") else pytest.skip
+        stop("the public test data is absent; see docs/test-data.md")
     return folder
 
 

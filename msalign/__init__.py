@@ -6,7 +6,7 @@ import lazy_loader
 
 from msalign._moved import MovedModules as _MovedModules
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 # The public names are listed in __init__.pyi, and imported when first used.
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

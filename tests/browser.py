@@ -11,7 +11,7 @@ from playwright.sync_api import sync_playwright
 def chromium():
     path = os.environ.get("MSALIGN_CHROMIUM") or shutil.which("chromium")
     if path is None:
-        stop = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
+        stop = pytest.fail if os.environ.get("MSALIGN_REQUIRE_ALL") else pytest.skip
         stop("Chromium is not on PATH; install it or set MSALIGN_CHROMIUM")
     with sync_playwright() as playwright:
         quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]

@@ -1,6 +1,7 @@
 """The manual's examples, run on simulated files that have the names it uses."""
 
 import re
+import runpy
 import shlex
 import shutil
 from pathlib import Path
@@ -89,12 +90,23 @@ def test_examples_run(page, examples, command, tmp_path, monkeypatch):
     assert count
 
 
-def test_the_reference_lists_every_public_name():
-    listed = set(re.findall(r"`(\w+)`", (ROOT / "docs/api.md").read_text("utf-8")))
+def test_the_reference_is_as_the_code_has_it():
+    page = runpy.run_path(str(ROOT / "docs/api_page.py"))["page"]()
+    assert (ROOT / "docs/api.md").read_text("utf-8") == page, "run `make api`"
+    listed = {*re.findall(r"`(\w+)", page), *re.findall(r"## msalign\.(\w+)", page)}
     assert {*msalign.__all__, *msalign.plots.__all__, *simulate.__all__} - listed == set()
 
 
 def test_links_lead_somewhere():
-    for page in PAGES:
-        for target in re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text("utf-8")):
-            assert (page.parent / target).exists(), (page.name, target)
+    for page in [*PAGES, ROOT / "CONTRIBUTING.md", *ROOT.glob("docs/lessons/*.md")]:
+        for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+            target = page.parent / file if file else page
+            assert target.exists(), (page.name, file)
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", target.read_text("utf-8").lower(), re.MULTILINE)
+                anchors = [re.sub(r"[^\w -]", "", one).replace(" ", "-") for one in headings]
+                assert anchor in anchors, (page.name, file, anchor)
+
+
+def test_the_citation_has_this_version():
+    assert f"\nversion: {msalign.__version__}\n" in (ROOT / "CITATION.cff").read_text()

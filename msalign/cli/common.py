@@ -35,10 +35,16 @@ class Commands(click.Group):
                 stream.reconfigure(errors="replace")
         # Imports and tables make objects by the million, and searching them for cycles finds none.
         gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
-        atexit.register(gc.freeze)
+        atexit.register(_skip_last_collection)
         with clean_endings(ctx), warnings.catch_warnings():
             warnings.simplefilter("ignore", UnusedOptionWarning)  # The summary prints them.
             return super().invoke(ctx)
+
+
+def _skip_last_collection() -> None:
+    """It takes a tenth of a small job. pyOpenMS, which `bench` may load, would report leaks."""
+    if "pyopenms" not in sys.modules:
+        gc.freeze()
 
 
 def output_option(default: str) -> Callable[[Function], Function]:

@@ -63,7 +63,7 @@ class Drift:
 
     References
     ----------
-    msalign's own model, for the tests of docs/quality.md, "Measured error rates".
+    msalign's own model, for the tests of docs/figures.md, "Verdicts".
 
     Examples
     --------

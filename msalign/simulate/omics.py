@@ -47,7 +47,7 @@ def paired_omics(
     References
     ----------
     The default sizes are those of the simulation in Tan, section 5.3. The patterns and strengths
-    are msalign's own; see docs/integration.md, "Measured".
+    are msalign's own; see docs/figures.md, "Genes and proteins".
 
     Examples
     --------

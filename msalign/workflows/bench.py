@@ -20,12 +20,16 @@ from msalign.errors import FileError
 from msalign.execution.threads import Progress, thread_count
 from msalign.io.documents import read_document, write_document
 from msalign.io.files import PathLike
+from msalign.io.tables.csv_writer import write_csv
 from msalign.ions.prepared_run import prepare_run
-from msalign.simulate import paired_omics, silac_peptides, tof_spectra
+from msalign.simulate import Mixture, paired_omics, silac_peptides, tof_spectra
 from msalign.workflows.examples import STUDY_MODEL, write_example
+from msalign.workflows.file_summary import file_summary
 
 _FORMAT_VERSION = 1
 _LEAST_REPEATS = 2  # The first call also imports and warms up.
+_TABLE_PROTEINS = 10_000
+_FULL_SIZE_COMPOUNDS, _FULL_SIZE_NOISE_POINTS = 30_000, 900
 
 _Work = Callable[[], object]
 
@@ -113,6 +117,48 @@ def _tasks(folder: Path, threads: int | None) -> list[_TimedTask]:
     return [
         *_kernel_tasks(run_files[0], spectra[0], rng),
         *_workflow_tasks(folder, run_files, spectra, rng, threads),
+        *_table_tasks(folder, spectra, threads),
+        *_full_size_tasks(folder, threads),
+    ]
+
+
+def _table_tasks(
+    folder: Path, spectra: list[msalign.Spectrum], threads: int | None
+) -> list[_TimedTask]:
+    """The kernels that read and write text, and the tests between groups."""
+    for spectrum in spectra:
+        write_csv(spectrum.to_frame().round(4), folder / "plate" / f"{spectrum.name}.csv")
+    peptides, _ = silac_peptides(_TABLE_PROTEINS)
+    write_csv(peptides, folder / "peptides.csv")
+    compare = partial(msalign.compare_groups, *write_example("groups", folder), subject="mouse")
+    plate = partial(msalign.align_spectra, folder / "plate", threads=threads)
+    return [
+        _TimedTask("write CSV", partial(write_csv, peptides, folder / "copy.csv")),
+        _TimedTask(
+            "read a peptide table", partial(file_summary, folder / "peptides.csv", None, None)
+        ),
+        _TimedTask("spectra from text files", plate),
+        _TimedTask("compare", partial(compare, threads=threads)),
+    ]
+
+
+def _full_size_tasks(folder: Path, threads: int | None) -> list[_TimedTask]:
+    """An hour's run of about six million points, and the compounds of two copies of it."""
+    mixture = Mixture.random(_FULL_SIZE_COMPOUNDS, duration_s=3600, peak_width_s=11, seed=0)
+    path = folder / "full_size.mzML"
+    msalign.write_mzml(mixture.inject("full_size", noise_points=_FULL_SIZE_NOISE_POINTS), path)
+    copies = {"first": path, "second": path}
+    return [
+        _TimedTask(
+            "read a full-size run",
+            partial(msalign.read_run, path),
+            "pyopenms",
+            partial(_peer_read, path),
+        ),
+        _TimedTask(
+            "compounds of two full-size runs",
+            partial(msalign.find_features, copies, threads=threads),
+        ),
     ]
 
 

@@ -42,7 +42,7 @@ def test_methods_follow_what_ran(groups):
     plain = msalign.compare_groups(*groups, normalize="none", gaps=False).methods()
     full = msalign.compare_groups(*groups, subject="mouse").methods()
     assert f"msalign {msalign.__version__}" in plain
-    assert "\nSmyth (2004). Statistical Applications" in plain
+    assert "\nSmyth (2004). Linear models" in plain
     for words in ("(1|mouse)", "normalised", "Missing values"):
         assert (words in full, words in plain) == (True, False)
 

@@ -61,7 +61,9 @@ def test_the_mzqc_validator_finds_no_error(alignment, tmp_path):
     assert [issue for issue in issues if "INFO" not in issue and "MS:1000799" not in issue] == []
 
 
-def test_bench_compares_with_a_saved_file(tmp_path, command):
+def test_bench_compares_with_a_saved_file(tmp_path, command, monkeypatch):
+    monkeypatch.setattr("msalign.workflows.bench._FULL_SIZE_COMPOUNDS", 100)
+    monkeypatch.setattr("msalign.workflows.bench._FULL_SIZE_NOISE_POINTS", 5)
     sample = Path(__file__).parents[1] / "samples/bench-1.json"
     outcome = command("bench", "--seconds", 0, "--compare", sample, "-o", tmp_path / "b.json")
     results = json.loads((tmp_path / "b.json").read_text())["results"]
