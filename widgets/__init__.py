@@ -8,6 +8,7 @@ from msalign.io.files import PathLike
 from msalign.workflows.workflow import Workflow
 
 from .cells import panel_of_cell
+from .guide import Guide
 from .guides.alignment import AlignmentGuide
 from .guides.comparison import ComparisonGuide
 from .guides.features import FeaturesGuide
@@ -16,7 +17,6 @@ from .guides.silac import SilacGuide
 from .guides.spectra import SpectraGuide
 from .guides.variance import VarianceGuide
 from .launcher import Launcher
-from .stepper import Guide
 
 __all__ = [
     "alignment",

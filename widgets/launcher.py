@@ -6,9 +6,9 @@ from typing import Any
 
 from msalign.data.result import Analysis
 
+from .guide import Guide
 from .parts import button, close_all, column, row, show, styled, stylesheet, text
 from .scripted import PanelKeeper
-from .stepper import Guide
 
 _RUNS, _SPECTRA = "LC-MS runs", "MALDI spectra"
 # A question, a line on it, the command that answers it, and the first for each kind of data.

@@ -29,7 +29,7 @@ class NotAtHand(Exception):
 
 
 class StepHost(Protocol):
-    """What a step may ask of its guide. `stepper.Guide` documents each."""
+    """What a step may ask of its guide. `Stepper` and `Guide` document each."""
 
     analysis: "Step"
 

@@ -110,11 +110,8 @@ def quantify_proteins(
         call.note_unused(name, why)
     may_choose_cases = peptides is None and method == "robust"
     rows, cases, dropped = _usable(prepared, missing, may_choose_cases, incorporation)
-    if (
-        prepared.peptides.protein_level
-        and len(prepared.design.pairs) > 1
-        and combine == "hierarchical"
-    ):
+    has_replicate_model = len(prepared.design.pairs) > 1 and combine == "hierarchical"
+    if prepared.peptides.protein_level and has_replicate_model:
         call.note_unused("method", "here, since the errors of whole proteins come from replicates")
         method = "robust"
     effort = BootstrapDraws(draws, inner_draws, seed)

@@ -14,9 +14,9 @@ from msalign.rt.results import Alignment
 from ..common_steps import AnalysisStep, Views, ViewStep
 from ..export_step import ExportStep
 from ..fields import Choice, Flag, Number
+from ..guide import Guide
 from ..parts import show
 from ..samples_step import SamplesStep
-from ..stepper import Guide
 from .run_steps import InspectStep, OptionsStep, RunsGuide, RunsStep
 
 _ZOOM_WIDTHS = 6

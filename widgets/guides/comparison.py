@@ -23,9 +23,9 @@ from ..common_steps import Views
 from ..explore_step import ExploreStep
 from ..export_step import ExportStep
 from ..fields import Choice, Several
+from ..guide import Guide
 from ..parts import styled
 from ..step import EvidenceViews, Step
-from ..stepper import Guide
 from ..tables_step import TablesStep
 
 _DESIGN = "control", "contrasts", "subject", "batch", "covariates", "model"

@@ -21,9 +21,9 @@ from ..common_steps import Views, example_button
 from ..explore_step import ExploreStep
 from ..export_step import ExportStep
 from ..fields import Choice, Field
+from ..guide import Guide
 from ..samples_step import FilesWithSheet, SamplesStep
 from ..step import EvidenceViews, NotAtHand, Step
-from ..stepper import Guide
 from .run_steps import InspectStep, OptionsStep, RunsGuide, RunsStep
 
 

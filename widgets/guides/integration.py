@@ -14,8 +14,8 @@ from ..common_steps import Views
 from ..explore_step import ExploreStep
 from ..export_step import ExportStep
 from ..fields import Choice
+from ..guide import Guide
 from ..step import EvidenceViews, Step
-from ..stepper import Guide
 from ..tables_step import TablesStep
 
 

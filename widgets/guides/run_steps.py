@@ -18,11 +18,11 @@ from msalign.workflows.preview import Preview, preview_runs
 from ..background import Work
 from ..common_steps import FilesStep, Views, ViewStep
 from ..fields import Choice
+from ..guide import Guide
 from ..pickers import file_stamp
 from ..samples_step import SamplesStep
 from ..sheet_files import is_beside_the_data
 from ..step import Step
-from ..stepper import Guide
 
 
 def is_run(path: Path) -> bool:

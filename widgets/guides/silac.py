@@ -28,10 +28,10 @@ from ..common_steps import FilesStep, Views, ViewStep
 from ..explore_step import ExploreStep
 from ..export_step import ExportStep
 from ..fields import Choice
+from ..guide import Guide
 from ..parts import show
 from ..pickers import is_table
 from ..step import EvidenceViews, Step
-from ..stepper import Guide
 
 
 def _is_input(path: Path) -> bool:

@@ -22,10 +22,10 @@ from ..common_steps import Views
 from ..explore_step import ExploreStep
 from ..export_step import ExportStep
 from ..fields import Choice
+from ..guide import Guide
 from ..parts import button
 from ..samples_step import FilesWithSheet, SamplesStep
 from ..step import EvidenceViews, Step
-from ..stepper import Guide
 from .run_steps import is_run
 
 

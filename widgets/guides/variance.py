@@ -29,9 +29,9 @@ from ..common_steps import Views, ViewStep
 from ..explore_step import ExploreStep
 from ..export_step import ExportStep
 from ..fields import Choice, Several
+from ..guide import Guide
 from ..parts import styled
 from ..step import EvidenceViews, Step
-from ..stepper import Guide
 from ..tables_step import TablesStep
 
 
