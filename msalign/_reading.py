@@ -20,6 +20,8 @@ class ReadingLog:
 
     encoding: str | None = None
     encoding_was_used: bool = False
+    left_out: list[str] = field(default_factory=list)
+    """The samples that the user has asked to leave out."""
     _notes: set[str] = field(default_factory=set)
 
     def note(self, sentence: str) -> None:

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_LONGEST_STEM = 58  # Characters. Even at four bytes each, a suffix then fits in a file name.
 _OBJECTS_BETWEEN_COLLECTIONS = 1_000_000
 
 
@@ -105,7 +106,7 @@ def analyse(
     earlier = earlier_folders(output)
     # Beside the results and not among them, so that a killed job leaves no partial output.
     home = output.resolve()
-    resume = home.parent / f".{home.name}.msalign-resume"
+    resume = home.parent / f".{home.name[:_LONGEST_STEM]}.msalign-resume"
     with progress_bar() as progress, computing(client=scheduler, cache=cache or resume):
         result = analysis(progress)
         progress("Saving", 0, 1)

@@ -14,7 +14,13 @@ _BAD_INPUT, _NO_RESOURCES = 2, 3
 _BY_SIGNAL = 128  # Plus the signal's number, as shells have it.
 _STOP_SIGNALS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
 # What Python and the system's loader say when they cannot get memory.
-_LACK_OF_MEMORY = "can't start new thread", "failed to map segment", "Cannot allocate memory"
+_LACK_OF_MEMORY = (
+    "can't start new thread",
+    "failed to map segment",
+    "Cannot allocate memory",
+    "without setting an exception",
+)
+_CLEANING_S = 60
 
 
 class _Stopped(KeyboardInterrupt):
@@ -62,6 +68,8 @@ def _stopping_on_signals() -> Iterator[None]:
 
     def stop(number: int, _frame: object) -> None:
         signal.signal(number, signal.SIG_IGN)  # A second one must not cut the cleaning short.
+        if hasattr(signal, "alarm"):
+            signal.alarm(_CLEANING_S)  # It ends a process whose cleaning hangs.
         raise _Stopped(number)
 
     is_main = threading.current_thread() is threading.main_thread()

@@ -74,6 +74,8 @@ class Call:
             inputs += [item for item in items if isinstance(item, Path)]
         files = tuple(dict.fromkeys(file for file in inputs if file is not None))
         log = reading_log()
+        if log.left_out:  # By name, where the option may have had patterns.
+            recorded["leave_out"] = log.left_out
         if "encoding" in self.options and not log.encoding_was_used:
             self.note_unused("encoding", ALL_UNICODE)
         return Origin(recorded, files, tuple(self.notes.values()), log.notes)

@@ -318,6 +318,7 @@ def samples_left_out(
     if left_out and len(left_out) == len(names):
         raise InputError("Every sample is among those to leave out.")
     if left_out:
+        reading_log().left_out = left_out
         reading_log().note(f"Left out by choice: {listing(left_out)}.")
     return left_out
 

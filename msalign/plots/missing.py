@@ -164,7 +164,7 @@ def replicate_agreement(result: Proteins, *, ax: Axes | None = None) -> Axes:
     --------
     >>> import msalign
     >>> peptides, _ = msalign.simulate.silac_peptides(25, changed=0.4, n_replicates=2)
-    >>> result = msalign.quantify_proteins(peptides, method="asr", sweeps=50)
+    >>> result = msalign.quantify_proteins(peptides, method="asr")
     >>> (cell,) = msalign.plots.replicate_agreement(result).child_axes
     >>> cell.get_xlabel(), cell.get_ylabel()
     ('R1', 'R2')

@@ -9,7 +9,7 @@ _TERMS = [
     ("df", r"df|[Dd]egrees of freedom", "degrees of freedom: about how many independent repeats"),
     ("Local FDR", r"[Ll]ocal (FDR|false discovery rate)", "the chance that it is unchanged"),
     ("q", r"q(-values?)?", "the share of false calls, if you call this row and all clearer ones"),
-    ("p", r"p(-values?)?", "how often chance alone would give a result this clear"),
+    ("p", r"p(-values?)?", "how often mere chance would give a result this clear"),
     ("Censored", r"[Cc]ensor(ed|ing)", "too weak to be measured, so known to be under a limit"),
     ("F*", r"F\*", "how much the spectra vary at an m/z, over how much their noise does"),
     ("Warp", r"[Ww]arps?", "the smooth correction that moves a run's times, or a spectrum's m/z"),

@@ -38,7 +38,7 @@ def quantify_sites(
     table["protein_log2_ratio"] = names["protein"].map(of_proteins.table["log2_ratio"])
     table = table.join(_with_q_values(relative).add_prefix("relative_"))
     table = table.join(own.table[["n_peptides", "status"]])
-    return table.sort_values(["protein", "site"], ignore_index=True)
+    return table.reset_index(drop=True).sort_values(["protein", "site"], ignore_index=True)
 
 
 def _with_q_values(table: pd.DataFrame) -> pd.DataFrame:

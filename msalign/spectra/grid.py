@@ -172,6 +172,8 @@ def _peak_widths(spectra: Sequence[Spectrum], axis: Floats) -> Floats | None:
 
     most, least = _MOST_PEAKS * n_rows, _LEAST_PEAKS * n_rows
     parts = [peaks[part_of_peak == k][:most] for k in range(_AXIS_PARTS)]
+    if sum(len(part) >= least for part in parts) < 2:  # Then lone peaks show how the width grows.
+        least = n_rows
     parts = [part for part in parts if len(part) >= least]
     if not parts:
         parts = [peaks[:most]]

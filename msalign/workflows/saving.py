@@ -11,6 +11,7 @@
 import json
 import secrets
 import shutil
+import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import replace
@@ -33,6 +34,7 @@ from msalign.report.page import report_html
 _PROVENANCE = "provenance.json"
 _PROVENANCE_VERSION = 1
 _LOCK = ".msalign.lock"
+_LOCKING_S = 2  # A job takes its lock within this time.
 _WORKFLOW = "workflow.toml"
 
 _FolderWriters = Mapping[str, Callable[[Path], object]]
@@ -133,8 +135,14 @@ def _remove_abandoned(places: list[Path]) -> None:
     for place in places:
         with suppress(OSError):
             for holder in place.glob(".msalign-*.partial"):
-                if was_abandoned(holder / _LOCK):
+                if was_abandoned(holder / _LOCK) or _is_long_empty(holder):
                     shutil.rmtree(holder, ignore_errors=True)
+
+
+def _is_long_empty(holder: Path) -> bool:
+    """As that of a job which was killed just before it took its lock, or just after it let go."""
+    is_empty = not any(file.stat().st_size for file in holder.iterdir())
+    return is_empty and time.time() - holder.stat().st_mtime > _LOCKING_S
 
 
 def _write_outputs(
@@ -279,15 +287,16 @@ def _next_earlier_folder(folder: Path) -> Path:
 
 def _move_all_or_none(moves: Iterable[_Move]) -> None:
     """If one move fails, say on a file that is open in Excel, undo those before it."""
-    done = []
+    begun = []
     try:
         for source, target in moves:
             target.parent.mkdir(parents=True, exist_ok=True)
+            begun.append((source, target))  # First, since a signal may come right after the move.
             source.replace(target)
-            done.append((source, target))
     except BaseException:
-        for source, target in reversed(done):
-            target.replace(source)
+        for source, target in reversed(begun):
+            if not source.exists():
+                target.replace(source)
         raise
 
 

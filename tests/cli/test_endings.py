@@ -112,3 +112,18 @@ def test_jobs_that_save_to_one_folder_leave_no_mix(tmp_path, monkeypatch):
         outputs = json.loads((folder / "provenance.json").read_text())["outputs"]
         assert {path.name for path in folder.iterdir()} == {*outputs, "provenance.json"}
         assert {name: sha256(folder / name) for name in outputs} == outputs
+
+
+def test_a_signal_right_after_a_move_loses_no_earlier_file(alignment, tmp_path, monkeypatch):
+    folder = alignment.save(tmp_path / "out", report=False)
+    before, replace = sorted(folder.rglob("*")), type(folder).replace
+
+    def interrupted(source, target):
+        replace(source, target)
+        if source == folder / "warps.json":
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(type(folder), "replace", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        alignment.save(folder, report=False)
+    assert sorted(folder.rglob("*")) == before

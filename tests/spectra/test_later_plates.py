@@ -12,8 +12,9 @@ from tests.spectra.test_plates import real
 
 
 def test_a_match_over_a_shorter_range_keeps_the_scale():
-    earlier = msalign.align_spectra([tof(k, 200) for k in range(3)], normalize="total")
-    later = [tof(k, 600, span=(4000, 8000)) for k in range(3)]
+    spectra = [tof(k, 200) for k in range(3)]
+    earlier, part = msalign.align_spectra(spectra, normalize="total"), slice(5000, 13_000)
+    later = [replace(one, mz=one.mz[part], intensity=3 * one.intensity[part]) for one in spectra]
     result = msalign.align_spectra(later, normalize="total", match=earlier)
     assert np.nanmedian(result.table.values) == pytest.approx(200, rel=0.05)
     other = msalign.align_spectra(later, normalize="pqn", match=earlier)

@@ -1,5 +1,6 @@
 """Bad spots, stale calibrations, mixed species, later batches and groups."""
 
+import json
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -230,7 +231,9 @@ def test_a_saved_reference_of_version_1_still_opens():
     result = msalign.align_spectra(
         [moved(one, 9000) for one in spectra], match=SAMPLES / "peak_reference-1.json"
     )
-    assert result.peaks["snr"].notna().sum() == len(result.peaks) == 12
+    stored = json.loads((SAMPLES / "peak_reference-1.json").read_text())
+    assert result.peaks["feature"].tolist() == stored["names"]
+    assert (result.peaks["snr"] > 10).sum() == 12
 
 
 def split_of(spectra, seed):

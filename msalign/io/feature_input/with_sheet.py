@@ -8,6 +8,7 @@ from dataclasses import replace
 import pandas as pd
 
 from msalign._checks import listing
+from msalign._reading import reading_log
 from msalign.data import FeatureTable, SampleSheet
 from msalign.errors import InputError
 from msalign.io.feature_input.habits import habits_of
@@ -114,6 +115,7 @@ def _in_sheet_order(
 ) -> SampleColumns:
     found = set(match.found)
     others = [name for position, name in enumerate(samples.names) if position not in found]
+    others = [name for name in others if name not in reading_log().left_out]
     note = f"Samples that are not in the sample sheet were not used: {listing(others)}."
     notes = (*samples.notes, note) if others else samples.notes
     return replace(samples.take(match.found), names=sheet.names, notes=notes)

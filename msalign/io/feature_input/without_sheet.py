@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from msalign._checks import listing
+from msalign._reading import reading_log
 from msalign.errors import MsalignError
 from msalign.io.feature_input.annotation import is_about_features, is_text, role_columns
 from msalign.io.feature_input.habits import habits_of
@@ -131,6 +132,7 @@ def _check_wide(source: ToolTable, table: Table) -> None:
 
 def unused_note(source: ToolTable, samples: SampleColumns, what: str) -> list[str]:
     used = {*samples.columns, *role_columns(source, samples.columns).values()}
+    used.update(reading_log().left_out)
     unused = [name for name in source.headers.names if name not in used]
     return [f"{what} were not used: {listing(unused)}."] if unused else []
 
