@@ -1,6 +1,7 @@
 """Work on a Dask cluster, when `msalign.computing` has named one."""
 
 import time
+import warnings
 from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError
 from typing import Any
@@ -60,7 +61,9 @@ def _on_cluster(
         time.sleep(seconds)
 
     # As a task, not as scattered data, so that the scheduler can make it again if a worker dies.
-    shared = client.submit(_unpack, cloudpickle.dumps(work), pure=False)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Sending large graph")
+        shared = client.submit(_unpack, cloudpickle.dumps(work), pure=False)
     futures = client.map(
         _apply, [shared] * len(items), list(map(cloudpickle.dumps, items)), pure=False
     )

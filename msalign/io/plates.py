@@ -29,7 +29,7 @@ from msalign.io.ms.mzml.parser import IMZML_NOT_READ
 from msalign.io.ms.scan import NOT_MS, ReadPass
 from msalign.io.samples import only_samples, samples_left_out
 from msalign.io.sources import is_companion, is_raw_file, is_run_file, named_sources, natural_key
-from msalign.io.spectra import fids_in, spectrum_of, starts_tidily
+from msalign.io.spectra import fids_in, is_named_as_text, spectrum_of
 
 Spectra = PathLike | Iterable[PathLike | Spectrum] | Mapping[str, PathLike | Spectrum]
 Source = Path | Spectrum | FileError
@@ -183,7 +183,7 @@ def _with_plates_opened(
 def _spots_of(path: Path) -> dict[str, Source] | None:
     """A plate's spectra by their spots, or else by number. None for any other file."""
     try:
-        if path.is_dir() or path.name == "fid" or starts_tidily(path):
+        if path.is_dir() or path.name == "fid" or is_named_as_text(path):
             return None
         head = read_head(path)
         if not looks_like_xml(head) or _ONE_SPECTRUM.search(head):

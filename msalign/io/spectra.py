@@ -15,7 +15,7 @@ from msalign._kernels import two_columns
 from msalign._reading import reading_log
 from msalign.data import Spectrum
 from msalign.errors import FileError, InputError
-from msalign.io.files import PathLike, as_path, open_bytes, read_bytes
+from msalign.io.files import PathLike, as_path, read_bytes
 from msalign.io.locating import spectrum_name
 from msalign.io.ms.bruker import describe_flex, read_flex
 from msalign.io.ms.formats import MATRIX, detect_format, iter_scans
@@ -26,7 +26,7 @@ from msalign.io.table import read_table
 _USUAL_MZ_COLUMNS = ("mz", "m/z", "mass")
 _MZ_COLUMNS = (*_USUAL_MZ_COLUMNS, "m z", "mass/charge", "mass (m/z)", "centroid mass")
 _INTENSITY_COLUMNS = ("intensity", "intens", "int", "abundance", "counts", "signal", "height")
-_START_BYTES = 256
+_TEXT_SUFFIXES = ".csv", ".tsv", ".txt", ".dat", ".xy", ".asc"
 _SHORTEST_LINE = 4  # In bytes.
 # The start of a plain file: an optional header, then a line of two numbers.
 _TIDY_START = re.compile(
@@ -82,13 +82,16 @@ def read_spectrum(path: PathLike, *, name: str | None = None, index: int | None 
             )
         path = fids[0]
     is_bruker = path.name == "fid"
-    is_table = not is_bruker and (starts_tidily(path) or detect_format(path) is MATRIX)
+    tidy = (
+        _read_tidy_text(path) if is_named_as_text(path) else None
+    )  # Quicker than telling a format.
+    is_table = tidy is not None or (not is_bruker and detect_format(path) is MATRIX)
     if index and (is_bruker or is_table):
         raise FileError(path, f"it holds one spectrum, so there is none at index {index}.")
     if is_bruker:
         mz, intensity = read_flex(path)
     elif is_table:
-        mz, intensity = _read_tidy_text(path) or _read_any_table(path)
+        mz, intensity = tidy or _read_any_table(path)
     else:
         mz, intensity = _read_one_scan(path, index)
     return spectrum_of(mz, intensity, name, path)
@@ -110,10 +113,8 @@ def spectrum_of(mz: Any, intensity: Any, name: str, path: Path) -> Spectrum:
         raise FileError(path, "it has fewer than two points. Export the whole spectrum.") from None
 
 
-def starts_tidily(path: Path) -> bool:
-    """Whether it opens as two plain columns do, which is far quicker told than its format."""
-    with open_bytes(path) as stream:
-        return _TIDY_START.match(stream.read(_START_BYTES)) is not None
+def is_named_as_text(path: Path) -> bool:
+    return path.name.lower().removesuffix(".gz").endswith(_TEXT_SUFFIXES)
 
 
 def _read_tidy_text(path: Path) -> tuple[Floats, Floats] | None:

@@ -25,7 +25,7 @@ from msalign.spectra.stack import Stack
 from msalign.spectra.warps import Warps
 
 _FOLDS = 3
-_TRIAL_ITERATIONS = 12
+_TRIAL_ITERATIONS = 8
 _LEAST_ANCHORS = 6  # Of fewer, none is held out.
 _BLIND_WIDTHS = 1.5  # The trial of shifting ignores this far on either side of a held-out anchor.
 _MAX_SHIFT_WIDTHS = 0.35  # Shifting may move a point this far from where the quick warp put it.

@@ -39,7 +39,7 @@ _ROW_STRIDE = 100.0  # Beyond any log m/z, so that all spectra's tops can be sea
 
 # Fitting the offsets.
 _DEGREE = 8
-_FIRST_ITERATIONS, _ITERATIONS = 6, 25  # Of EM, in the first round and afterwards.
+_FIRST_ITERATIONS, _ITERATIONS = 6, 15  # Of EM, in the first round and afterwards.
 _T_DF = 3.0  # The degrees of freedom of the errors. Heavy tails take the pull from wrong matches.
 _START_DECAY = 4.0  # At the start, each degree's variance is this many times less than the last's.
 _START_SD = 0.1  # An anchor's error at the start.
