@@ -142,9 +142,13 @@ def test_settings_without_a_control_survive(open_guide, files):
 
 
 def test_running_the_cell_20_times_leaves_nothing_behind(open_guide, files):
+    # Held, so that freeing another test's figure cannot offset or mimic a change.
+    of_other_tests = {x for x in gc.get_objects() if type(x) is Figure}
+
     def census():
         gc.collect()
-        figures = sum(type(x) is Figure for x in gc.get_objects())
+        alive = {x for x in gc.get_objects() if type(x) is Figure}
+        figures = len(alive - of_other_tests)
         widgets = len(ipywidgets.widgets.widget._instances)
         return figures, widgets, threading.active_count(), pyplot.get_fignums()
 
