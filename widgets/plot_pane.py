@@ -28,7 +28,7 @@ class PlotPane(Canvas):
         super().__init__(Figure((width / _DPI, height / _DPI), dpi=_DPI))
         FigureManager(self, 0)
         self.header_visible = self.footer_visible = self.resizable = False
-        self.toolbar_position, self.toolbar_visible = "right", "fade-in-fade-out"
+        self.toolbar_position, self.toolbar_visible = "top", "fade-in-fade-out"
         # Laying out takes half of a drawing's time, and a ring changes nothing in that.
         self.mpl_connect("draw_event", lambda _: self.figure.set_layout_engine("none"))
         self.mpl_connect("motion_notify_event", lambda event: hovered(self._under(event)))
