@@ -327,3 +327,9 @@ def _bounds(
     table = plausible_range(likelihoods)
     table.insert(0, "log2_ratio", np.clip(ratio, table["lower"], table["upper"]))
     return table.assign(status=np.select(kinds, ["no pair", "heavy only"], "light only"))
+
+
+def bound_sides(table: pd.DataFrame) -> pd.Series:
+    """For each estimate: 1 if only heavy was seen, -1 if only light, else 0."""
+    sides = table["status"].map(BOUND_SIDES).astype(float)  # Without rows, it would stay text.
+    return sides.fillna(0)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from msalign.silac.estimate.censored import BOUND_SIDES, plausible_range
+from msalign.silac.estimate.censored import BOUND_SIDES, bound_sides, plausible_range
 from msalign.silac.estimate.estimators import ESTIMATED, Estimates
 from msalign.silac.estimate.likelihood import Likelihoods, grids_around
 from msalign.silac.estimate.spread import Spread
@@ -29,7 +29,7 @@ def difference(first: Estimates, second: Estimates, partners: pd.Series) -> Esti
         first.table.loc[partners.index],
         second.table.loc[partners].set_axis(partners.index),
     )
-    sides, other_sides = (table["status"].map(BOUND_SIDES).fillna(0) for table in (one, other))
+    sides, other_sides = bound_sides(one), bound_sides(other)
     is_turned = (sides == 0) & (other_sides != 0)
     is_plain = ~is_turned & (sides * other_sides <= 0)
 

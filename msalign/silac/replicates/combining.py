@@ -14,7 +14,7 @@ from scipy.special import log_ndtr, ndtri
 
 from msalign._arrays import Floats
 from msalign.execution.threads import Progress
-from msalign.silac.estimate.censored import BOUND_SIDES
+from msalign.silac.estimate.censored import BOUND_SIDES, bound_sides
 from msalign.silac.estimate.likelihood import LEAST_P
 from msalign.silac.hierarchy import combine_replicates
 from msalign.silac.replicates.posterior import bisect
@@ -36,7 +36,7 @@ def combine_tables(
 ) -> pd.DataFrame:
     """A row a protein, from the table of each replicate by its name."""
     stacked = pd.concat(tables, names=["replicate", "protein"])
-    sides = stacked["status"].map(BOUND_SIDES).fillna(0)
+    sides = bound_sides(stacked)
     inputs = {"ratio": stacked["log2_ratio"], "se": _standard_errors(stacked, sides), "side": sides}
     by_replicate = pd.DataFrame(inputs).unstack("replicate")
     table = combine_replicates(
