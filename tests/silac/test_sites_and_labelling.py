@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 import msalign
+from msalign.peptides.sequences import parse_sequence
 from msalign.simulate import silac_peptides
 
 
@@ -58,6 +59,42 @@ def test_a_missed_cleavage_shows_the_same_site_and_sites_can_be_kept():
     assert msalign.quantify_proteins(table).sites["n_peptides"].tolist() == [1, 2]
     kept = msalign.quantify_proteins(table, modified="keep")
     assert (kept.sites, kept.proteins["n_peptides"][1]) == (None, 8)
+
+
+def test_the_only_site_may_lie_on_a_protein_without_other_peptides():
+    table = plain_table()
+    site = table.head(1).assign(protein="alone", peptide="AS[Phospho]GGLK")
+    sites = msalign.quantify_proteins(pd.concat([table, site])).sites
+    assert sites["log2_ratio"].tolist() == pytest.approx([0], abs=0.4)
+    assert sites["relative_log2_ratio"].isna().all()
+
+
+def test_raw_runs_tell_artefacts_from_sites_by_a_column_of_modifications():
+    sequences = [f"AGM{a}{b}SLK" for a in "AGVEDF" for b in "AVEDF"]
+    listed = pd.DataFrame(
+        {
+            "Master Protein Accessions": [f"P{k // 2:02}" for k in range(30)],
+            "Annotated Sequence": sequences,
+            "Modifications": ["M3(Oxidation)", "", "S6(Phospho)"] + [""] * 27,
+            "Charge": 2,
+            "RT [min]": 1 + np.arange(30),
+        }
+    )
+    times = np.arange(0, 1900, 2.0)
+    forms = zip(sequences, listed["Modifications"], strict=True)
+    masses = np.array([parse_sequence(one, modifications=its).light_mass for one, its in forms])
+    light_mz = masses / 2 + 1.007276
+    scans = []
+    for time in times:
+        nearest = int(np.clip(round(time / 60) - 1, 0, 29))
+        height = 1e6 * np.exp(-0.5 * ((time - 60 * (nearest + 1)) / 6) ** 2)
+        heavy = 2 * height * (1 + 0.05 * np.sin(nearest + time))
+        scans.append((light_mz[nearest] + np.array([0, 8.014199 / 2]), np.array([height, heavy])))
+    run = msalign.Run.from_scans(times, scans, name="run", centroided=True)
+
+    result = msalign.quantify_proteins([run], peptides=listed, tolerance_ppm=10)
+    assert result.sites["site"].tolist() == ["AGMAES[Phospho]LK"]
+    assert result.proteins["n_peptides"][:2].tolist() == [2, 1]
 
 
 def test_a_table_of_modified_peptides_alone_still_gives_proteins():

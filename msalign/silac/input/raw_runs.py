@@ -7,6 +7,7 @@
 
 from collections import Counter
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -26,6 +27,7 @@ from msalign.ions.prepared_run import PreparedRun
 from msalign.ions.scan_times import scan_interval
 from msalign.ions.smoothing import smooth_traces
 from msalign.peptides.masses import ISOTOPE_DA, label_shifts
+from msalign.peptides.sequences import Peptidoform, UnknownSequence, parse_sequence
 from msalign.peptides.sites import modified_names
 from msalign.peptides.table import PeptideRows
 from msalign.silac.input.peptide_list import Targets, read_targets
@@ -94,8 +96,16 @@ class RawPairs:
 
 
 def _with_modified_names(frame: pd.DataFrame, listed: PeptideRows) -> pd.DataFrame:
+    def parse(text: str, modifications: str) -> Peptidoform | UnknownSequence:
+        """A target is named by its light form, which is ProForma, or else as the list wrote it."""
+        with suppress(UnknownSequence):
+            form = parse_sequence(text, notation="proforma")
+            if form.light_form == text:
+                return form
+        return listed.parse(text, modifications)
+
     sequences = pd.Series(frame["peptide"].unique(), dtype=str)
-    names = modified_names(sequences, pd.Series("", sequences.index, str), listed.parse)
+    names = modified_names(sequences, pd.Series("", sequences.index, str), parse)
     of_row = frame["peptide"].map(names.set_axis(sequences))
     is_modified = of_row != ""
     peptides = frame["peptide"].mask(is_modified, of_row)
