@@ -20,6 +20,7 @@ _ATTRIBUTE = "_msalign_marks"
 _REACH_PIXELS = 10
 _MOST_PLACES = 1500  # Of one set of points, in a report.
 _LINE_STEPS = 4  # A line is tried at so many places between two of its points.
+_LEAST_LINE_PLACES = 4 * _REACH_PIXELS  # Two a pixel, across the reach on both sides.
 
 
 @dataclass(frozen=True, eq=False)
@@ -159,5 +160,6 @@ def _line_near(ax: Axes, line: Line2D, x_pixel: float) -> Floats:
     first, last = max(first - 1, 0), min(last, len(x) - 1)
     if last < first:
         return np.empty((0, 2))
-    positions = np.linspace(first, last, max(_LINE_STEPS * (last - first), 4 * _REACH_PIXELS))
+    n_places = max(_LINE_STEPS * (last - first), _LEAST_LINE_PLACES)
+    positions = np.linspace(first, last, n_places)
     return np.column_stack([np.interp(positions, np.arange(len(x)), v) for v in (x, y)])
